@@ -1,0 +1,86 @@
+"""The causes that flickerlab can name: a code, a sentence, and what to try."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One cause of a decision that cannot be believed."""
+
+    code: str
+    sentence: str
+    advice: str
+
+
+_TABLE = (
+    Finding(
+        "flat",
+        "A channel carries no signal of its own: it is constant, or a copy of another.",
+        "Check that electrode's lead, the amplifier's power and the input pin.",
+    ),
+    Finding(
+        "clipped",
+        "The signal hits the limit of the amplifier, so parts of it are cut off.",
+        "Keep hands off the electrodes, seat them firmly, and lower the gain if it goes on.",
+    ),
+    Finding(
+        "mains",
+        "Mains hum drowns the signal, as it does when an electrode is not touching the skin.",
+        "Part the hair, press the electrode and its reference onto the skin, and run on battery.",
+    ),
+    Finding(
+        "artefact",
+        "Bursts far larger than the EEG, from movement or muscle, disturb the signal.",
+        "Ask the wearer to sit still with a loose jaw, and stop the leads from swinging.",
+    ),
+    Finding(
+        "warming-up",
+        "The headband has just started, and its buffer is still partly zeros.",
+        "Wait four seconds; if it keeps coming back, the headband is rebooting, so charge it.",
+    ),
+    Finding(
+        "stale",
+        "The headband sent the same samples again, so it has stopped measuring.",
+        "Restart the headband, and check that its sampling timer runs.",
+    ),
+    Finding(
+        "no-response",
+        "No response to any target was found, so the decisions are no better than guesses.",
+        "Check that the wearer looks at a flickering target, and that the electrode touches the "
+        "skin at the back of the head; then try the eyes-open, eyes-closed check.",
+    ),
+    Finding(
+        "other-frequency",
+        "There is a clear response at a frequency that is not one of the targets.",
+        "Set the targets to the frequencies that the screen really shows.",
+    ),
+    Finding(
+        "sample-rate",
+        "The mains line is not where it should be, so the declared sample rate is wrong.",
+        "Declare the true rate: --fs for a file, or ?fs= in the headband's URL.",
+    ),
+    Finding(
+        "gap",
+        "Some samples are missing.",
+        "Move closer to the access point or receiver, and check the battery.",
+    ),
+    Finding(
+        "late",
+        "A packet arrived after its round had closed; it was stored but not counted.",
+        "Move the headband closer to the access point, or make the rounds longer.",
+    ),
+    Finding(
+        "dropped-frames",
+        "The screen missed too many frames, so the flicker was not what it should have been.",
+        "Close other apps, turn off power saving, and keep the stimulus tab in front.",
+    ),
+)
+
+FINDINGS: dict[str, Finding] = {finding.code: finding for finding in _TABLE}
+
+
+def in_order(codes: Iterable[str]) -> tuple[str, ...]:
+    """The distinct codes, in the order of `FINDINGS`."""
+    present = set(codes)
+    return tuple(code for code in FINDINGS if code in present)
