@@ -1,0 +1,120 @@
+"""Checks at the edge of the package, so that inner code can trust its arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+MIN_SAMPLES = 8
+MAX_CHANNELS = 512
+MAX_TARGETS = 1024
+MAX_RATE = 100_000.0
+_LAYOUT = "(windows, channels, samples)"
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> float:
+    """Return `value` as a float that lies strictly between `low` and `high`."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = np.nan
+    if not low < number < high:
+        raise ValueError(
+            f"{name} must be a number above {low:g} and below {high:g}, not {value!r}."
+        )
+    return number
+
+
+def check_count(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as a whole number from `low` to `high`."""
+    if not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+    return int(value)
+
+
+def check_rate(fs: Any) -> float:
+    """Return a sample rate in Hz."""
+    return check_number("fs (the sample rate in Hz)", fs, 0, MAX_RATE)
+
+
+def check_numbers(name: str, values: Any) -> tuple[float, ...]:
+    """Return a flat, non-empty list of finite numbers as a tuple."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        array = np.empty(0)
+    if array.ndim != 1 or not 0 < array.size <= MAX_TARGETS or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be a list of 1 to {MAX_TARGETS} finite numbers.")
+    return tuple(array.tolist())
+
+
+def check_frequencies(frequencies: Any, fs: float) -> tuple[float, ...]:
+    """Return target frequencies in Hz, each of which the sample rate can represent."""
+    values = check_numbers("frequencies", frequencies)
+    for frequency in values:
+        if not 0 < frequency < fs / 2:
+            raise ValueError(
+                f"A target at {frequency:g} Hz cannot be seen at {fs:g} samples a second: "
+                f"frequencies must lie above 0 and below {fs / 2:g} Hz, so check both."
+            )
+    return values
+
+
+def check_windows(eeg: ArrayLike) -> NDArray[Any]:
+    """Return `eeg` as a real (windows, channels, samples) array, without copying it."""
+    try:
+        array = np.asarray(eeg)
+    except ValueError:
+        raise ValueError(f"eeg must be {_LAYOUT}; cut all windows to one length.") from None
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"eeg must hold real numbers, not {array.dtype}.")
+    if array.ndim != 3:
+        remedy = {
+            1: "use eeg[None, None] for one window of one channel",
+            2: "use eeg[None] for one window, or eeg[:, None] for one channel",
+        }.get(array.ndim, "give it three axes")
+        raise ValueError(f"eeg must be {_LAYOUT}, but its shape is {array.shape}; {remedy}.")
+    _, channels, samples = array.shape
+    if channels > samples:
+        raise ValueError(
+            f"eeg must be {_LAYOUT}, but its shape {array.shape} has more channels than samples; "
+            "if those axes are swapped use eeg.swapaxes(1, 2), else use longer windows."
+        )
+    if samples < MIN_SAMPLES or not 0 < channels <= MAX_CHANNELS:
+        raise ValueError(
+            f"eeg must be {_LAYOUT} with 1 to {MAX_CHANNELS} channels and at least "
+            f"{MIN_SAMPLES} samples, but its shape is {array.shape}."
+        )
+    return array
+
+
+def check_finite(eeg: NDArray[Any], first: int = 0) -> Floats:
+    """Return windows as float64, refusing gaps. `first` is the index of the first window."""
+    values = np.asarray(eeg, dtype=np.float64)
+    if not np.isfinite(values).all():
+        window, channel, sample = np.argwhere(~np.isfinite(values))[0]
+        raise ValueError(
+            f"eeg holds NaN or infinity (window {first + window}, channel {channel}, "
+            f"sample {sample}); leave out that window or that channel."
+        )
+    return values
+
+
+def check_target(target: ArrayLike, trials: int, targets: int) -> Indices:
+    """Return one target index for each trial; -1 marks a trial with no stimulus."""
+    array = np.asarray(target)
+    if array.shape != (trials,) or array.dtype.kind not in "fiu":
+        raise ValueError(
+            f"target must hold one index for each of the {trials} trials, "
+            f"but it is {array.dtype} with shape {array.shape}."
+        )
+    wrong = array[~np.isin(array, np.arange(-1, targets))]
+    if wrong.size:
+        raise ValueError(
+            f"target must hold indices from 0 to {targets - 1}, or -1 for rest, not {wrong[0]:g}; "
+            "give each target's position in the list rather than its frequency."
+        )
+    return array.astype(np.intp)
