@@ -1,0 +1,205 @@
+"""Connections, transactions and migrations, for SQLite and PostgreSQL alike."""
+
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy import exc
+
+from logger.store import locks
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+_BUSY_SECONDS = 10
+_SQLITE_PRAGMAS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",
+    "foreign_keys=ON",
+    # Deleted EEG is overwritten, not left in free pages.
+    "secure_delete=ON",
+    "journal_size_limit=67108864",
+    # macOS's plain fsync does not reach the disk.
+    *(("fullfsync=ON",) if sys.platform == "darwin" else ()),
+)
+# A server that vanishes without closing its connections is noticed within about ten seconds.
+_POSTGRES_OPTIONS = {
+    "connect_timeout": "3",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "10000",
+    "application_name": "flickerlab",
+}
+# The same from PostgreSQL's side, so that a dead node's locks pass to the others.
+_POSTGRES_SETTINGS = (
+    "tcp_keepalives_idle=5",
+    "tcp_keepalives_interval=2",
+    "tcp_keepalives_count=3",
+)
+
+
+class StoreError(Exception):
+    """The store cannot be used, for now or at all. The message is one sentence for a user."""
+
+
+class Store(Protocol):
+    """Anything that runs store functions in transactions."""
+
+    def read(
+        self, query: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T: ...
+
+    def write(
+        self, change: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T: ...
+
+
+class Database:
+    """An open, migrated store. Each thread that uses it gets a connection of its own."""
+
+    def __init__(self, location: str | Path) -> None:
+        """Open a `sqlite:///` or `postgresql://` URL, or the SQLite file at a path."""
+        self.url = _url(location)
+        self.is_postgres = self.url.get_backend_name() == "postgresql"
+        self._engine = _postgres_engine(self.url) if self.is_postgres else _sqlite_engine(self.url)
+        self._local = threading.local()
+        self._connections: list[sa.Connection] = []
+        self.write(_migrate)
+
+    def __str__(self) -> str:
+        """Where the store is, without any password."""
+        if not self.is_postgres:
+            return str(self.url.database)
+        return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+    def read(
+        self, query: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Return `query(connection, ...)`."""
+        return self._run("BEGIN", lambda connection: query(connection, *args, **kwargs))
+
+    def write(
+        self, change: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Return `change(connection, ...)` once its transaction is durable."""
+        return self._run("BEGIN IMMEDIATE", lambda connection: change(connection, *args, **kwargs))
+
+    def scrub(self) -> None:
+        """Empty SQLite's write-ahead log, which may still hold rows that were deleted."""
+        if not self.is_postgres:
+            self._run(None, lambda c: c.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all())
+
+    def driver_connection(self) -> Any:
+        """A new connection of the driver's own kind, for what SQLAlchemy does not offer."""
+        try:
+            connection = self._engine.raw_connection()
+        except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            raise self._unavailable(error) from None
+        driver = connection.driver_connection
+        connection.detach()
+        return driver
+
+    def close(self) -> None:
+        while self._connections:
+            self._connections.pop().close()
+        self._local = threading.local()
+
+    def _run(self, begin: str | None, work: Callable[[sa.Connection], T], retry: bool = True) -> T:
+        committing = False
+        try:
+            connection = self._connection()
+            with connection.begin():
+                if begin and not self.is_postgres:
+                    connection.exec_driver_sql(begin)
+                result = work(connection)
+                committing = True
+        except exc.DBAPIError as error:
+            # An idle connection learns only now that PostgreSQL restarted. Nothing was committed.
+            if error.connection_invalidated and retry and not committing:
+                return self._run(begin, work, retry=False)
+            if isinstance(error, exc.IntegrityError | exc.DataError) or _is_our_mistake(error):
+                raise
+            raise self._unavailable(error) from None
+        return result
+
+    def _connection(self) -> sa.Connection:
+        if not hasattr(self._local, "connection"):
+            self._local.connection = self._engine.connect()
+            self._connections.append(self._local.connection)
+        return self._local.connection
+
+    def _unavailable(self, error: Exception) -> StoreError:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
+        remedy = "that PostgreSQL is running" if self.is_postgres else "the file and its disk"
+        return StoreError(f"The store at {self} cannot be used ({cause}): check {remedy}.")
+
+
+def _is_our_mistake(error: exc.DBAPIError) -> bool:
+    """A fault in a statement, as against one of permissions, which the user can mend."""
+    insufficient_privilege = getattr(error.orig, "sqlstate", None) == "42501"
+    return isinstance(error, exc.ProgrammingError) and not insufficient_privilege
+
+
+def _url(location: str | Path) -> sa.URL:
+    if isinstance(location, Path):
+        return sa.URL.create("sqlite", database=str(location))
+    forms = "sqlite:///path/to/file.db or postgresql://user:password@host/name"
+    try:
+        url = sa.make_url(location)
+    except (exc.ArgumentError, ValueError):
+        raise StoreError(f"The database URL cannot be read: write it as {forms}.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise StoreError(f"The database must be a SQLite file or PostgreSQL: write {forms}.")
+    return url
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    # The driver's own transaction handling is off: `_run` says when one begins.
+    options = {"timeout": _BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
+    return _engine(url, options, [f"PRAGMA {pragma}" for pragma in _SQLITE_PRAGMAS])
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    options = {name: value for name, value in _POSTGRES_OPTIONS.items() if name not in url.query}
+    try:
+        return _engine(url, options, [f"SET {setting}" for setting in _POSTGRES_SETTINGS])
+    except ImportError:
+        raise StoreError(
+            'PostgreSQL needs the "postgres" extra: run pip install ".[postgres]" in the checkout.'
+        ) from None
+
+
+def _engine(url: sa.URL, options: dict[str, Any], statements: list[str]) -> sa.Engine:
+    # Parameters are hidden so that no error puts samples or names into a log.
+    engine = sa.create_engine(
+        url, poolclass=sa.NullPool, connect_args=options, hide_parameters=True
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def prepare(connection: Any, _record: Any) -> None:
+        for statement in statements:
+            connection.execute(statement)
+        connection.commit()
+
+    return engine
+
+
+def _migrate(connection: sa.Connection) -> None:
+    from alembic import command, config, util
+
+    locks.until_commit(connection, locks.Lock.MIGRATION)
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    try:
+        command.upgrade(settings, "head")
+    except util.CommandError as error:
+        raise StoreError(
+            f"The store was written by a newer flickerlab ({error}): upgrade this one."
+        ) from None

@@ -1,0 +1,28 @@
+"""PostgreSQL's advisory locks, by which servers share work. SQLite's one writer needs none."""
+
+from enum import IntEnum
+
+import sqlalchemy as sa
+
+from logger.store.schema import is_postgres
+
+
+class Lock(IntEnum):
+    """The first half of a lock's key. The second is the id of the thing that is locked."""
+
+    MIGRATION = 0x464C_0001
+    APPEND = 0x464C_0002
+    ANALYSIS = 0x464C_0003
+
+
+def until_commit(connection: sa.Connection, lock: Lock, *, shared: bool = False) -> None:
+    """Wait for `lock`, and hold it to the end of the transaction."""
+    if is_postgres(connection):
+        take = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
+        connection.execute(sa.select(take(int(lock), 0)))
+
+
+def release_all(connection: sa.Connection) -> None:
+    """Let go of the locks that this connection holds across transactions."""
+    if is_postgres(connection):
+        connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))

@@ -1,0 +1,152 @@
+"""Appending to the log. Nothing that is written here is ever changed."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from logger.packet import Entry, Message, Packet
+from logger.refusal import RefusalError
+from logger.store import locks, names, packing
+from logger.store.schema import devices, messages, packets, pending, sessions, upsert
+
+
+@dataclass(frozen=True, slots=True)
+class NameLimits:
+    """How many headbands and sessions there may be before new names are refused."""
+
+    devices: int | None = None
+    sessions: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Appended:
+    #: Packets that were new; the others were repeats.
+    stored: int
+    #: For each group, None once it is in the log, or why none of it is.
+    refusals: list[RefusalError | None]
+
+
+def append(connection: sa.Connection, entries: Sequence[Entry], *, backlog: bool = False) -> int:
+    """Add entries under any names, and return how many packets were new.
+
+    `backlog` marks imported packets: they are analysed after live ones, and go to the
+    session that they name even if their headband is paired elsewhere.
+    """
+    return append_groups(connection, [entries], NameLimits(), backlog=backlog).stored
+
+
+def append_groups(
+    connection: sa.Connection,
+    groups: Sequence[Sequence[Entry]],
+    limits: NameLimits,
+    *,
+    backlog: bool = False,
+) -> Appended:
+    """Add the entries of several requests, each request whole or not at all."""
+    locks.until_commit(connection, locks.Lock.APPEND, shared=True)
+    filing = _Filing(connection, [entry for group in groups for entry in group], limits, backlog)
+    refusals = [filing.refusal(group) for group in groups]
+    accepted = [
+        entry for group, no in zip(groups, refusals, strict=True) if no is None for entry in group
+    ]
+    new_packets = [entry for entry in accepted if isinstance(entry, Packet)]
+    new_messages = [entry for entry in accepted if isinstance(entry, Message)]
+    if new_messages:
+        rows = [_message_row(message) | filing.owners(message) for message in new_messages]
+        connection.execute(upsert(connection, messages).on_conflict_do_nothing(), rows)
+    if not new_packets:
+        return Appended(0, refusals)
+    filing.learn_from(new_packets)
+    insert = upsert(connection, packets).on_conflict_do_nothing()
+    inserted = connection.execute(
+        insert.returning(packets.c.id, packets.c.device_id),
+        [_packet_row(packet) | filing.owners(packet) for packet in new_packets],
+    ).all()
+    if inserted:
+        work = [{"packet_id": p, "device_id": d, "backlog": backlog} for p, d in inserted]
+        connection.execute(pending.insert(), work)
+    return Appended(len(inserted), refusals)
+
+
+def unnamed_session(received_at: float) -> str:
+    """The session of packets that name none: one for each day."""
+    return time.strftime("unnamed-%Y-%m-%d", time.localtime(received_at))
+
+
+class _Filing:
+    """Which headband and session each entry belongs to."""
+
+    def __init__(
+        self, connection: sa.Connection, entries: list[Entry], limits: NameLimits, backlog: bool
+    ) -> None:
+        self._connection, self._limits, self._backlog = connection, limits, backlog
+        named = dict.fromkeys(entry.device for entry in entries)
+        self._devices = names.ensure(connection, devices, named, limits.devices)
+        unpaired = [e for e in entries if e.device in self._devices and self._pairing(e) is None]
+        named = dict.fromkeys(entry.session for entry in unpaired if entry.session)
+        self._sessions = names.ensure(connection, sessions, named, limits.sessions)
+        days = {unnamed_session(entry.received_at) for entry in unpaired if not entry.session}
+        self._sessions |= names.ensure(connection, sessions, days)
+
+    def refusal(self, group: Sequence[Entry]) -> RefusalError | None:
+        for entry in group:
+            if entry.device not in self._devices:
+                return _too_many("headbands", self._limits.devices, "--max-devices")
+            if entry.session and not self._pairing(entry) and entry.session not in self._sessions:
+                return _too_many("sessions", self._limits.sessions, "--max-sessions")
+        return None
+
+    def owners(self, entry: Entry) -> dict[str, int]:
+        session = self._pairing(entry)
+        if session is None:
+            session = self._sessions[entry.session or unnamed_session(entry.received_at)].id
+        return {"device_id": self._devices[entry.device].id, "session_id": session}
+
+    def learn_from(self, new_packets: list[Packet]) -> None:
+        """Mark simulated headbands, and give a session the first frequencies named in it."""
+        simulated = {p.device for p in new_packets if p.simulated}
+        if unmarked := [name for name in simulated if not self._devices[name].simulated]:
+            change = devices.update().where(devices.c.name.in_(unmarked))
+            self._connection.execute(change.values(simulated=True))
+        open_sessions = {
+            name: row.id for name, row in self._sessions.items() if not row.frequencies
+        }
+        for packet in new_packets:
+            if packet.session in open_sessions and (frequencies := packet.own_frequencies):
+                names.set_frequencies(
+                    self._connection, open_sessions.pop(packet.session), frequencies
+                )
+
+    def _pairing(self, entry: Entry) -> int | None:
+        return None if self._backlog else self._devices[entry.device].paired_session_id
+
+
+def _too_many(kind: str, limit: int | None, option: str) -> RefusalError:
+    return RefusalError(
+        f"The store has reached its limit of {limit} {kind}: "
+        f"use a name that exists, delete some, or raise {option}.",
+        "too-many-names",
+    )
+
+
+def _packet_row(packet: Packet) -> dict[str, Any]:
+    return {
+        "received_at": packet.received_at,
+        "ends_at": packet.ends_at,
+        "repeat_key": packet.repeat_key,
+        "fields": packing.pack_fields(packet),
+        "samples": packing.pack_samples(packet.eeg),
+    }
+
+
+def _message_row(message: Message) -> dict[str, Any]:
+    return {
+        "received_at": message.received_at,
+        "repeat_key": message.fingerprint,
+        "text": message.text,
+        "extra": json.dumps(message.extra),
+    }

@@ -1,0 +1,177 @@
+"""Reading packets back, each with its verdict."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from logger.packet import Packet, frequency_key
+from logger.store import locks, packing
+from logger.store.schema import devices, packets, sessions, verdicts
+
+
+class Verdict(msgspec.Struct, frozen=True, kw_only=True):
+    """What analysis made of one packet. Decisions are in Hz."""
+
+    verdict: str
+    replay: str = "unavailable"
+    device_decision: float | None = None
+    reference_best: float | None = None
+    reference_decision: float | None = None
+    p_value: float | None = None
+    findings: tuple[str, ...] = ()
+    #: Why the packet is unverifiable or a mismatch.
+    reason: str | None = None
+    #: The targets that were tested, and whether they had to be assumed.
+    frequencies: tuple[float, ...] = ()
+    assumed: bool = False
+    #: One for each of `frequencies`, or none where the reference could not run.
+    reference_scores: tuple[float | None, ...] = ()
+    target_p: tuple[float | None, ...] = ()
+
+
+class Record(msgspec.Struct, frozen=True, kw_only=True):
+    """A packet as it stands in the log."""
+
+    id: int
+    device_id: int
+    session_id: int
+    #: The session that it is filed under. `packet.session` is the one that it named.
+    session: str
+    packet: Packet
+    #: None while the packet waits for analysis.
+    verdict: Verdict | None
+
+    def view(self) -> dict[str, Any]:
+        """The packet as the HTTP API lists it, without samples."""
+        packet, verdict = self.packet, self.verdict
+        scores = {frequency_key(key): score for key, score in (packet.scores or {}).items()}
+        return {
+            "id": self.id,
+            "device": packet.device,
+            "session": self.session,
+            "boot": packet.boot,
+            "seq": packet.seq,
+            "received_at": packet.received_at,
+            "sampled_at": packet.sampled_at,
+            "simulated": packet.simulated,
+            "device_scores": scores,
+            **(_PENDING if verdict is None else msgspec.structs.asdict(verdict)),
+        }
+
+
+_PENDING = msgspec.structs.asdict(Verdict(verdict="")) | {"verdict": None, "replay": None}
+_VERDICT_COLUMNS = [column for column in verdicts.c if column.name not in ("packet_id", "details")]
+
+
+def verdict_row(packet_id: int, verdict: Verdict) -> dict[str, Any]:
+    """The row of `verdicts` that `select` reads back."""
+    details = msgspec.structs.asdict(verdict)
+    row = {column.name: details.pop(column.name) for column in _VERDICT_COLUMNS}
+    return row | {"packet_id": packet_id, "details": msgspec.json.encode(details).decode()}
+
+
+def select(*, samples: bool) -> sa.Select[Any]:
+    """The query whose rows `from_row` takes. Add conditions on `packets` or `verdicts`."""
+    return sa.select(
+        packets.c.id,
+        packets.c.device_id,
+        packets.c.session_id,
+        sessions.c.name,
+        devices.c.name,
+        packets.c.received_at,
+        packets.c.fields,
+        packets.c.samples if samples else sa.null(),
+        verdicts.c.details,
+        *_VERDICT_COLUMNS,
+    ).select_from(
+        packets.join(devices, devices.c.id == packets.c.device_id)
+        .join(sessions, sessions.c.id == packets.c.session_id)
+        .outerjoin(verdicts)
+    )
+
+
+def from_row(row: Sequence[Any]) -> Record:
+    id_, device_id, session_id, session, device, received_at, fields, samples, details = row[:9]
+    verdict = None
+    if details is not None:
+        columns = zip((column.name for column in _VERDICT_COLUMNS), row[9:], strict=True)
+        verdict = msgspec.convert(msgspec.json.decode(details) | dict(columns), Verdict)
+    return Record(
+        id=id_,
+        device_id=device_id,
+        session_id=session_id,
+        session=session,
+        packet=packing.unpack(device, received_at, fields, samples),
+        verdict=verdict,
+    )
+
+
+def get(connection: sa.Connection, packet_id: int) -> Record | None:
+    row = connection.execute(select(samples=True).where(packets.c.id == packet_id)).first()
+    return None if row is None else from_row(row)
+
+
+def settled_id(connection: sa.Connection) -> int:
+    """An id at or below which no packet can still appear.
+
+    On PostgreSQL ids commit out of order, so this waits for the appends under way.
+    Call it in a transaction of its own: it holds up new appends until that ends.
+    """
+    locks.until_commit(connection, locks.Lock.APPEND)
+    return connection.scalar(sa.select(sa.func.max(packets.c.id))) or 0
+
+
+def page(
+    connection: sa.Connection,
+    *,
+    session_id: int | None = None,
+    device_id: int | None = None,
+    after: int = 0,
+    up_to: int | None = None,
+    limit: int = 1000,
+    samples: bool = False,
+    newest_first: bool = False,
+) -> list[Record]:
+    """Packets with `after` < id <= `up_to`, in the order of their arrival or its reverse."""
+    query = select(samples=samples).where(packets.c.id > after)
+    if up_to is not None:
+        query = query.where(packets.c.id <= up_to)
+    if session_id is not None:
+        query = query.where(packets.c.session_id == session_id)
+    if device_id is not None:
+        query = query.where(packets.c.device_id == device_id)
+    query = query.order_by(packets.c.id.desc() if newest_first else packets.c.id).limit(limit)
+    return [from_row(row) for row in connection.execute(query)]
+
+
+def between(
+    connection: sa.Connection,
+    session_id: int,
+    device_id: int,
+    start: float,
+    end: float,
+    *,
+    after: tuple[float, int] | None = None,
+    limit: int = 1000,
+    samples: bool = True,
+) -> list[Record]:
+    """One headband's packets that end from `start` to `end`, in the order of time.
+
+    `after` is the `position` of the last record of the page before.
+    """
+    query = select(samples=samples).where(
+        packets.c.session_id == session_id,
+        packets.c.device_id == device_id,
+        packets.c.ends_at.between(start if after is None else max(start, after[0]), end),
+    )
+    if after is not None:
+        query = query.where((packets.c.ends_at > after[0]) | (packets.c.id > after[1]))
+    rows = connection.execute(query.order_by(packets.c.ends_at, packets.c.id).limit(limit))
+    return [from_row(row) for row in rows]
+
+
+def position(record: Record) -> tuple[float, int]:
+    """Where a record that was read with its samples stands in the order of `between`."""
+    return record.packet.ends_at, record.id

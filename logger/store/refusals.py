@@ -1,0 +1,58 @@
+"""Counts of what was refused, since a headband has no screen on which to show it."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+
+import sqlalchemy as sa
+
+from logger.store.schema import refusals, upsert
+
+#: Past this many rows, senders that are new are counted together under `OTHERS`.
+MOST_ROWS = 500
+OTHERS = "(others)"
+
+
+@dataclass(slots=True)
+class Refused:
+    """How often one headband was refused for one cause, and the latest reason in words."""
+
+    device: str
+    cause: str
+    count: int
+    last_at: float
+    message: str
+
+
+def add(connection: sa.Connection, counts: Iterable[Refused]) -> None:
+    known = {(d, c) for d, c in connection.execute(sa.select(refusals.c.device, refusals.c.cause))}
+    insert = upsert(connection, refusals)
+    statement = insert.on_conflict_do_update(
+        refusals.primary_key,
+        set_={
+            "count": refusals.c.count + insert.excluded["count"],
+            "last_at": insert.excluded.last_at,
+            "message": insert.excluded.message,
+        },
+    )
+    for refused in sorted(counts, key=lambda refused: (refused.device, refused.cause)):
+        row = asdict(refused)
+        if len(known) < MOST_ROWS:
+            known.add((refused.device, refused.cause))
+        elif (refused.device, refused.cause) not in known:
+            row["device"] = OTHERS
+        connection.execute(statement, row)
+
+
+def recent(connection: sa.Connection, limit: int = 50) -> list[Refused]:
+    query = sa.select(refusals).order_by(refusals.c.last_at.desc()).limit(limit)
+    return [Refused(*row) for row in connection.execute(query)]
+
+
+def totals(connection: sa.Connection) -> dict[str, int]:
+    """Refusals by cause."""
+    query = sa.select(refusals.c.cause, sa.func.sum(refusals.c.count)).group_by(refusals.c.cause)
+    return {cause: int(count) for cause, count in connection.execute(query)}
+
+
+def clear(connection: sa.Connection) -> None:
+    connection.execute(refusals.delete())

@@ -1,0 +1,150 @@
+"""Running totals for each headband in each session, and for the store as a whole."""
+
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from logger.packet import frequency_key
+from logger.store.records import Record
+from logger.store.schema import VERDICTS, devices, pending, sessions, tallies
+
+COUNT_COLUMNS = {verdict: tallies.c[verdict.replace("-", "_")] for verdict in VERDICTS}
+
+
+class Tally(msgspec.Struct, kw_only=True):
+    """What the analysed packets of one headband in one session add up to."""
+
+    packets: int = 0
+    first_at: float = 0
+    last_at: float = 0
+    verdicts: dict[str, int] = {}
+    replays: dict[str, int] = {}
+    findings: dict[str, int] = {}
+    #: Packets by the device's decision, then the reference's: a frequency, or "none".
+    confusion: dict[str, dict[str, int]] = {}
+    #: The newest packet, as `Record.view` gives it.
+    latest: dict[str, Any] = {}
+    #: The pooled answer to "is this headband seeing a response at all?".
+    answer: dict[str, Any] = {}
+
+    def add(self, record: Record) -> None:
+        verdict, time = record.verdict, record.packet.received_at
+        assert verdict is not None
+        self.first_at = min(self.first_at, time) if self.packets else time
+        self.last_at = max(self.last_at, time)
+        self.packets += 1
+        _count(self.verdicts, verdict.verdict)
+        _count(self.replays, verdict.replay)
+        for code in verdict.findings:
+            _count(self.findings, code)
+        if verdict.reference_best is not None:
+            self._confuse(_label(verdict.device_decision), _label(verdict.reference_decision))
+        self.latest = record.view()
+
+    def _confuse(self, device: str, reference: str) -> None:
+        known = reference in self.confusion.get(device, ())
+        if known or sum(map(len, self.confusion.values())) < _CONFUSION_CELLS:
+            _count(self.confusion.setdefault(device, {}), reference)
+
+
+class Standing(msgspec.Struct, frozen=True, kw_only=True):
+    """A tally with the names of its headband and session."""
+
+    device_id: int
+    session_id: int
+    device: str
+    session: str
+    simulated: bool
+    tally: Tally
+
+
+#: Enough for 40 targets, and a bound on what ever-changing frequencies can add.
+_CONFUSION_CELLS = 41 * 41
+
+
+def decode(summary: str) -> Tally:
+    return msgspec.json.decode(summary, type=Tally)
+
+
+def row(device_id: int, session_id: int, tally: Tally, history: bytes) -> dict[str, Any]:
+    return {
+        "device_id": device_id,
+        "session_id": session_id,
+        "packets": tally.packets,
+        **{column.name: tally.verdicts.get(name, 0) for name, column in COUNT_COLUMNS.items()},
+        "first_at": tally.first_at,
+        "last_at": tally.last_at,
+        "summary": msgspec.json.encode(tally).decode(),
+        "history": history,
+    }
+
+
+def standings(
+    connection: sa.Connection,
+    *,
+    device_ids: Collection[int] | None = None,
+    session_id: int | None = None,
+) -> list[Standing]:
+    """Each headband's tally in `session_id`, or else in the session it last sent to."""
+    query = sa.select(
+        tallies.c.device_id,
+        tallies.c.session_id,
+        devices.c.name,
+        sessions.c.name,
+        devices.c.simulated,
+        tallies.c.summary,
+    ).select_from(
+        tallies.join(devices, devices.c.id == tallies.c.device_id).join(
+            sessions, sessions.c.id == tallies.c.session_id
+        )
+    )
+    if device_ids is not None:
+        query = query.where(tallies.c.device_id.in_(device_ids))
+    if session_id is None:
+        other = tallies.alias()
+        newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
+        newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
+        query = query.where(tallies.c.session_id == newest.scalar_subquery())
+    else:
+        query = query.where(tallies.c.session_id == session_id)
+    return [
+        Standing(
+            device_id=device_id,
+            session_id=in_session,
+            device=device,
+            session=session,
+            simulated=simulated,
+            tally=decode(summary),
+        )
+        for device_id, in_session, device, session, simulated, summary in connection.execute(
+            query.order_by(devices.c.name)
+        )
+    ]
+
+
+def summary(connection: sa.Connection) -> dict[str, Any]:
+    """Totals for the whole store. One statement gives them, so they agree with each other."""
+    waiting, headbands, *counts = connection.execute(
+        sa.select(
+            sa.select(sa.func.count()).select_from(pending).scalar_subquery(),
+            sa.select(sa.func.count()).select_from(devices).scalar_subquery(),
+            *(sa.func.coalesce(sa.func.sum(column), 0) for column in COUNT_COLUMNS.values()),
+        )
+    ).one()
+    verdicts = dict(zip(VERDICTS, map(int, counts), strict=True))
+    return {
+        "packets": waiting + sum(verdicts.values()),
+        "pending": waiting,
+        "devices": headbands,
+        "verdicts": verdicts,
+    }
+
+
+def _count(counts: dict[str, int], key: str) -> None:
+    counts[key] = counts.get(key, 0) + 1
+
+
+def _label(decision: float | None) -> str:
+    return "none" if decision is None else frequency_key(decision)

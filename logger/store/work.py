@@ -1,0 +1,118 @@
+"""Handing pending packets to an analyser, and taking its verdicts back.
+
+A headband's packets go to one analyser at a time and in order, because its pooled answer
+builds on them. On PostgreSQL a claim locks the headbands until `release`, or until the
+claiming connection dies. Whatever happens, `finish` accepts one verdict for a packet.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import sqlalchemy as sa
+
+from logger.store import locks, records
+from logger.store.schema import (
+    is_postgres,
+    packets,
+    pending,
+    sessions,
+    tallies,
+    upsert,
+    verdicts,
+)
+
+#: A headband's id and a session's.
+Key: TypeAlias = tuple[int, int]
+
+_SAMPLE_BYTES = 4 * 2**20
+#: How far past the head of the queue to look for headbands that no other server holds.
+_LOOK_AHEAD = 4
+
+
+class Claim(NamedTuple):
+    """Plain values, so that a claim is cheap to send to another process."""
+
+    #: Rows for `records.from_row`.
+    rows: list[tuple[Any, ...]]
+    session_frequencies: dict[int, list[float] | None]
+    #: The summary and history stored so far.
+    tallies: dict[Key, tuple[str, bytes]]
+
+
+class SupersededError(Exception):
+    """Some of the packets were deleted, or analysed elsewhere, since they were claimed."""
+
+
+def claim(connection: sa.Connection, limit: int) -> Claim | None:
+    """Up to `limit` of the oldest pending packets, live ones first."""
+    ids = _oldest(connection, limit)
+    if not ids:
+        return None
+    query = records.select(samples=True).where(packets.c.id.in_(ids)).order_by(packets.c.id)
+    rows = [tuple(row) for row in connection.execute(query)]
+    device_ids, session_ids = {row[1] for row in rows}, {row[2] for row in rows}
+    frequencies = sa.select(sessions.c.id, sessions.c.frequencies)
+    so_far = sa.select(
+        tallies.c.device_id, tallies.c.session_id, tallies.c.summary, tallies.c.history
+    ).where(tallies.c.device_id.in_(device_ids), tallies.c.session_id.in_(session_ids))
+    return Claim(
+        rows,
+        {s: f for s, f in connection.execute(frequencies.where(sessions.c.id.in_(session_ids)))},
+        {(d, s): (summary, history) for d, s, summary, history in connection.execute(so_far)},
+    )
+
+
+def finish(
+    connection: sa.Connection, verdict_rows: list[dict[str, Any]], tally_rows: list[dict[str, Any]]
+) -> None:
+    """Store rows made by `records.verdict_row` and `tallies.row`, all of them or none."""
+    ids = [row["packet_id"] for row in verdict_rows]
+    done = connection.execute(pending.delete().where(pending.c.packet_id.in_(ids)))
+    if done.rowcount != len(ids):
+        raise SupersededError
+    connection.execute(verdicts.insert(), verdict_rows)
+    insert = upsert(connection, tallies)
+    changes = {c.name: insert.excluded[c.name] for c in tallies.c if not c.primary_key}
+    connection.execute(insert.on_conflict_do_update(tallies.primary_key, set_=changes), tally_rows)
+
+
+def release(connection: sa.Connection) -> None:
+    """End the claims of this connection."""
+    locks.release_all(connection)
+
+
+def waiting(connection: sa.Connection) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(pending)).scalar_one()
+
+
+def _oldest(connection: sa.Connection, limit: int) -> list[int]:
+    query = (
+        sa.select(pending.c.packet_id, sa.func.coalesce(sa.func.length(packets.c.samples), 0))
+        .join(packets)
+        .order_by(pending.c.backlog, pending.c.packet_id)
+        .limit(limit)
+    )
+    if is_postgres(connection):
+        query = query.where(pending.c.device_id.in_(_lock_headbands(connection, limit)))
+    ids, size = [], 0
+    for packet_id, length in connection.execute(query).all():
+        if size > _SAMPLE_BYTES:
+            break
+        ids.append(packet_id)
+        size += length
+    return ids
+
+
+def _lock_headbands(connection: sa.Connection, limit: int) -> list[int]:
+    """Lock free headbands, oldest work first, until they have about `limit` packets waiting."""
+    head = sa.select(pending.c.device_id).order_by(pending.c.backlog, pending.c.packet_id)
+    queue = list(connection.scalars(head.limit(limit * _LOOK_AHEAD)))
+    lock = sa.text(
+        "SELECT id FROM unnest(CAST(:ids AS integer[])) AS id WHERE pg_try_advisory_lock(:lock, id)"
+    )
+    for first in range(0, len(queue), limit):
+        wanted = list(set(queue[first : first + limit]))
+        if held := connection.scalars(
+            lock, {"ids": wanted, "lock": int(locks.Lock.ANALYSIS)}
+        ).all():
+            return list(held)
+    return []

@@ -1,0 +1,11 @@
+"""The most that one request or MQTT message may hold."""
+
+BODY_BYTES = 4 * 2**20
+NESTING = 16
+PACKETS = 1000
+CHANNELS = 256
+TARGETS = 128
+NAME_LENGTH = 128
+MESSAGE_LENGTH = 2000
+EXTRA_BYTES = 64 * 2**10
+SAMPLE_RATES = (1.0, 100_000.0)
