@@ -5,11 +5,31 @@ from os import PathLike
 from typing import Any
 
 from decoder import archive
-from decoder.methods.cca import CCA
+from decoder.methods.cca import CCA, FilterBankCCA
+from decoder.methods.multiset import GCCA, MsetCCA
+from decoder.methods.power import PSDA, AveragedPower
+from decoder.methods.reconvolution import Reconvolution
+from decoder.methods.template import Template
+from decoder.methods.trca import TRCA, EnsembleTRCA
 from decoder.model import Model
 from decoder.reference import Reference
 
-_CLASSES: dict[str, type[Model]] = {each.name: each for each in (Reference, CCA)}
+_CLASSES: dict[str, type[Model]] = {
+    each.name: each
+    for each in (
+        Reference,
+        CCA,
+        FilterBankCCA,
+        PSDA,
+        MsetCCA,
+        GCCA,
+        TRCA,
+        EnsembleTRCA,
+        AveragedPower,
+        Template,
+        Reconvolution,
+    )
+}
 METHODS = tuple(_CLASSES)
 
 

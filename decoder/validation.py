@@ -118,3 +118,12 @@ def check_target(target: ArrayLike, trials: int, targets: int) -> Indices:
             "give each target's position in the list rather than its frequency."
         )
     return array.astype(np.intp)
+
+
+def check_calibrated_channels(eeg: Floats, channels: int) -> None:
+    """Refuse windows with another number of channels than the calibration trials had."""
+    if eeg.shape[1] != channels:
+        raise ValueError(
+            f"The model was calibrated on {channels} channel(s), so eeg must be "
+            f"(windows, {channels}, samples), but it has {eeg.shape[1]}."
+        )
