@@ -1,0 +1,100 @@
+"""What a column's or signal's name says that it holds, and how users pick channels by name."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from logger.formats.options import RecordingError, quoted
+from logger.formats.recording import listed
+
+
+class Role(Enum):
+    """What a column holds."""
+
+    EEG = auto()
+    TIME = auto()
+    INDEX = auto()
+    MARKER = auto()
+    OTHER = auto()  # another sensor: read only when the user names it
+    UNKNOWN = auto()  # the name does not say; the values have to
+
+
+def _any_word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(words.split())})\b")
+
+
+# The first match wins, so that "EEG quality" is no electrode and "Marker time" no marker.
+_ROLES_BY_WORD = (
+    (
+        Role.OTHER,
+        _any_word(
+            r"acc acc[xyz] accel\w* gyr\w* mag mag[xyz] magnet\w* [agm][xyz] imu mot ppg analog "
+            r"digital other battery batt temp temperature impedance resistance quality cq hsi rssi "
+            r"[hv]?eog ecg ekg emg eda gsr resp photo\w* interpolated duration subject participant "
+            r"session trial epoch block not\sused reserved valid\w* delta theta alpha beta gamma "
+            r"notes? comments? checksum"
+        ),
+    ),
+    (Role.TIME, _any_word(r"\w*time times \w*timestamps? date clock millis micros onset zeit")),
+    (
+        Role.MARKER,
+        _any_word(
+            r"markers? mark events? triggers? trig stim stimulus sti status labels? class "
+            r"target annotations? cue condition"
+        ),
+    ),
+    (Role.EEG, _any_word(r"eeg exg ch chan channel raw electrode adc")),
+    (Role.TIME, re.compile(r"^(?:(?:t|ts)(?: (?:s|ms|us|sec))?|s|secs?|seconds?|ms|us|ticks)$")),
+    (
+        Role.INDEX,
+        _any_word(r"\w*index idx counter seq sequence package packet frame row unnamed"),
+    ),
+    (Role.INDEX, re.compile(r"^(?:n|i|id|no|nr|sample (?:n|no|nr|num|number|id|count))$")),
+    (Role.OTHER, re.compile(r"^[xyz]$")),
+    (Role.EEG, re.compile(r"^(?:fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i)(?:z| \d+)\b")),
+)
+
+
+def name_words(name: str) -> str:
+    """A name as lower-case words: `AccelX_2` is "accel x 2"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).replace("µ", "u").replace("μ", "u")
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+
+
+def role_of(name: str) -> Role:
+    """What a column of this name holds."""
+    words = name_words(name)
+    return next((role for role, pattern in _ROLES_BY_WORD if pattern.search(words)), Role.UNKNOWN)
+
+
+def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The places in `names` of the channels that the user asked for.
+
+    Letter case does not count, and words that only one name has are enough: "AUX" finds
+    "Right AUX".
+    """
+    spelled = [name_words(name) for name in names]
+    places = []
+    for name in wanted:
+        words = name_words(name)
+        matches = (
+            [place for place, other in enumerate(names) if other == name]
+            or [place for place, other in enumerate(spelled) if other == words]
+            or [place for place, other in enumerate(spelled) if f" {words} " in f" {other} "]
+        )
+        if len(matches) != 1:
+            problem = "More than one channel" if matches else "No channel"
+            raise RecordingError(
+                f"{problem} is called {quoted(name)}; give --channels some of {listed(names)}."
+            )
+        places.append(matches[0])
+    return list(dict.fromkeys(places))
+
+
+def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Printable names, with repeats numbered so that each can be asked for."""
+    result: list[str] = []
+    for place, name in enumerate(names, start=1):
+        name = "".join(filter(str.isprintable, " ".join(name.split())))[:48] or f"ch{place}"
+        result.append(f"{name} ({place})" if name in result else name)
+    return tuple(result)

@@ -1,0 +1,154 @@
+"""What every reader gives: samples that stay on disk, and what is known about them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from logger.formats.options import MissingOption, RecordingError, quoted
+from logger.packet import Packet, Samples, Unit
+
+_MAX_TRIAL_VALUES = 2**27  # 1 GB of float64: trials are the one thing held in memory whole
+
+
+class Segment(NamedTuple):
+    """Samples taken without a break. No window may straddle two segments."""
+
+    first: int
+    length: int
+    start: float  # seconds from the beginning of the recording
+    session: str | None = None
+
+
+class Marker(NamedTuple):
+    """An event in the file, whose meaning only the user knows."""
+
+    sample: int
+    label: str
+    length: int | None = None  # samples, where the file says how long the event lasted
+
+
+class Trial(NamedTuple):
+    """Samples during which the person looked at one target, or at none (-1)."""
+
+    first: int
+    length: int
+    target: int
+    block: int  # which repeat of its target
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LabelledTrials:
+    """Trials in the layout of a trial NPZ file."""
+
+    eeg: Samples  # (trials, channels, samples), finite
+    target: NDArray[np.int64]
+    block: NDArray[np.int64]
+    fs: float
+    channels: tuple[str, ...]
+    start: float  # seconds to skip in each trial
+    phase_locked: bool
+    frequencies: tuple[float, ...]
+    phases: tuple[float, ...] | None
+    codes: NDArray[np.uint8] | None
+    bit_rate: float | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recording:
+    """An open file. It can be read until the `open_recording` block ends."""
+
+    fs: float
+    channels: tuple[str, ...]
+    read: Callable[[int, int], Samples]  # (first, count) -> (channels, count); NaN is a gap
+    segments: Sequence[Segment]
+    format: str = ""
+    unit: Unit | None = None
+    origin: float = 0.0  # the first sample's time on the file's own clock, in seconds
+    stock_chain: bool = False  # the samples came through the stock firmware's filter
+    simulated: bool = False
+    is_epoched: bool = False  # the segments were cut on purpose, so no gap lies between them
+    markers: Sequence[Marker] = ()
+    trials: Sequence[Trial] = ()
+    skip: float = 0.0  # seconds at the start of each trial that precede the response
+    phase_locked: bool = False
+    frequencies: tuple[float, ...] = ()
+    phases: tuple[float, ...] | None = None
+    codes: NDArray[np.uint8] | None = None  # (targets, bits)
+    bit_rate: float | None = None
+    packets: Callable[[], Iterator[Packet]] | None = None  # a packet log's own packets
+    rate_conflict: str | None = None  # a sentence, when the timestamps contradict `fs`
+    notes: tuple[str, ...] = ()  # what was left out, repaired or taken on trust
+
+    @property
+    def samples(self) -> int:
+        """Samples in each channel."""
+        return sum(segment.length for segment in self.segments)
+
+    def marker_counts(self) -> dict[str, int]:
+        """How often each marker occurs, commonest first."""
+        return dict(Counter(marker.label for marker in self.markers).most_common())
+
+    def labelled_trials(self) -> LabelledTrials:
+        """Load the trials, cut to one length. Trials with gaps are left out, with a note."""
+        if not self.trials:
+            raise self._why_no_trials()
+        # A few short trials, such as the last of a recording, must not shorten all the others.
+        lengths = np.array([trial.length for trial in self.trials])
+        length = int(lengths[lengths >= 0.9 * np.median(lengths)].min())
+        trials = [trial for trial in self.trials if trial.length >= length]
+        if len(trials) * len(self.channels) * length > _MAX_TRIAL_VALUES:
+            raise RecordingError(
+                "The trials would take over 1 GB of memory; choose fewer channels with --channels."
+            )
+        eeg = np.stack([self.read(trial.first, length) for trial in trials])
+        missing = np.isnan(eeg)
+        eeg[:, missing.all(axis=(0, 2))] = 0  # An empty channel costs no trial: it is flat.
+        whole = ~np.isnan(eeg).any(axis=(1, 2))
+        if not whole.any():
+            raise RecordingError(
+                "Every trial has a gap in it; leave out the channel at fault with --channels."
+            )
+        left_out = len(self.trials) - int(whole.sum())
+        note = f"{left_out} of {len(self.trials)} trials were left out for gaps or being short."
+        return LabelledTrials(
+            eeg=eeg[whole],
+            target=np.array([trial.target for trial in trials], dtype=np.int64)[whole],
+            block=np.array([trial.block for trial in trials], dtype=np.int64)[whole],
+            fs=self.fs,
+            channels=self.channels,
+            start=self.skip,
+            phase_locked=self.phase_locked,
+            frequencies=self.frequencies,
+            phases=self.phases,
+            codes=self.codes,
+            bit_rate=self.bit_rate,
+            notes=(note,) if left_out else (),
+        )
+
+    def _why_no_trials(self) -> RecordingError:
+        if not self.markers:
+            return RecordingError(
+                "The file does not say what the person looked at; give a trial NPZ file, "
+                "or a recording with markers (in the file, or in a table named by --events)."
+            )
+        return MissingOption(
+            "markers",
+            f"The file has the markers {listed(list(self.marker_counts()))}; "
+            "say what each means, as in --markers 1=30,2=20.",
+        )
+
+
+def listed(names: Sequence[str], limit: int = 12) -> str:
+    """The first few of `names`, for a message."""
+    shown = ", ".join(quoted(name) for name in names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    """Names for channels that have none."""
+    return ("EEG",) if count == 1 else tuple(f"ch{number + 1}" for number in range(count))

@@ -1,0 +1,189 @@
+"""The sample rate and the gaps that a column of timestamps shows.
+
+Bluetooth delivers samples in bunches, so neighbouring timestamps say nothing about the rate. It
+comes from a line fitted through the whole recording, and a pause is a gap only if the samples
+that follow never catch up.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from logger.formats.channels import name_words
+from logger.formats.options import MAX_RATE, MIN_RATE, RecordingError, check_rate
+from logger.formats.recording import Segment
+from logger.formats.source import Source
+from logger.packet import Samples
+
+Times = Callable[[int, int], Samples]  # (first row, rows) -> timestamps, NaN where there is none
+
+_BLOCK_ROWS = 2**16
+_CATCH_UP_SECONDS = 2.0
+_MAX_GAPS = 100_000
+_CRYSTAL_TOLERANCE = 0.01  # A clock may be this far off; more means that a rate is wrong.
+_NAMED_UNITS = (
+    (re.compile(r"\b(ms|msecs?|millis\w*)\b"), 1e-3),
+    (re.compile(r"\b(us|usecs?|micros\w*)\b"), 1e-6),
+    (re.compile(r"\b(ns|nanos\w*)\b"), 1e-9),
+    (re.compile(r"\b(s|secs?|seconds?)\b"), 1.0),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """What a time column shows."""
+
+    fs: float
+    uncertainty: float  # Hz; rates this close cannot be told apart
+    unit: float  # seconds for each step of 1 in the column
+    runs: list[tuple[int, float]]  # the first row of each unbroken run, and its time in seconds
+
+    def segments(self, rows: int, fs: float) -> list[Segment]:
+        """The runs as segments. Where the clock went back, one follows the other."""
+        segments: list[Segment] = []
+        shift, end = -self.runs[0][1], 0.0
+        for (first, time), (following, _) in pairwise([*self.runs, (rows, 0.0)]):
+            shift = max(shift, end - time)
+            segments.append(Segment(first, following - first, time + shift))
+            end = time + shift + (following - first) / fs
+        return segments
+
+
+def measure_timing(times: Times, rows: int, name: str) -> Timing | None:
+    """Measure the rate of `rows` samples, or return None if the column is no usable clock."""
+    step = _rough_step(times, rows)
+    unit = _unit(name, step) if step else None
+    if step is None or unit is None:
+        return None
+
+    def seconds(first: int, count: int) -> Samples:
+        return times(first, count) * unit
+
+    bounds = [0, *_breaks(seconds, rows, step * unit), rows]
+    return _fit(seconds, bounds, unit)
+
+
+def choose_rate(
+    source: Source, declared: float | None, timing: Timing | None
+) -> tuple[float, str | None]:
+    """The rate to use, and a sentence if the timestamps contradict it.
+
+    The user's word is final. A header's stands too, but is corrected for the amplifier's drift.
+    """
+    stated = source.options.fs or (check_rate(declared, "The header") if declared else None)
+    if timing is None:
+        return stated or source.given_rate(), None
+    nominal = stated or round(timing.fs)
+    difference = abs(timing.fs - nominal)
+    if difference <= timing.uncertainty:
+        if stated or timing.uncertainty < _CRYSTAL_TOLERANCE * nominal:
+            return float(nominal), None
+        return source.given_rate(", since its timestamps are too few or too coarse"), None
+    if stated is None:
+        return check_rate(round(timing.fs, 4), "The time column"), None
+    if difference > _CRYSTAL_TOLERANCE * stated:
+        return stated, (
+            f"The timestamps show {timing.fs:.4g} samples a second, not {stated:g}: either "
+            f"samples were lost, or the file needs --fs {timing.fs:.4g}."
+        )
+    if source.options.fs:
+        return stated, None
+    source.note(f"The timestamps show {timing.fs:.3f} Hz, which replaces the header's {stated:g}.")
+    return round(timing.fs, 4), None
+
+
+def _rough_step(times: Times, rows: int) -> float | None:
+    """The usual time from one row to the next, over stretches long enough to span bunches."""
+    length = max(2, min(4096, rows // 4))
+    steps = []
+    for first in np.linspace(0, max(0, rows - length), 33).astype(int).tolist():
+        stamps = times(first, length)
+        known = np.flatnonzero(np.isfinite(stamps))
+        if len(known) > 1:
+            steps.append((stamps[known[-1]] - stamps[known[0]]) / (known[-1] - known[0]))
+    step = float(np.median(steps)) if steps else 0.0
+    return step if step > 0 else None
+
+
+def _unit(name: str, step: float) -> float | None:
+    """Seconds for each unit of the column. EEG rates span a factor of 1000, so only one fits."""
+    named = [unit for pattern, unit in _NAMED_UNITS if pattern.search(name_words(name))]
+    if step == 1 and not named:
+        return None  # Row numbers, which must not pass for milliseconds.
+    units = named[:1] or [unit for _, unit in _NAMED_UNITS]
+    return next((unit for unit in units if 1 / MAX_RATE <= step * unit <= 1 / MIN_RATE), None)
+
+
+def _breaks(seconds: Times, rows: int, step: float) -> list[int]:
+    """The rows that do not follow on from the row before."""
+    breaks: list[int] = []
+    reach = math.ceil(_CATCH_UP_SECONDS / step)
+    for first in range(0, rows, _BLOCK_ROWS):
+        origin = max(0, first - reach)
+        stamps = seconds(origin, first - origin + _BLOCK_ROWS + reach)
+        known = np.flatnonzero(np.isfinite(stamps))
+        if len(known) < 2:
+            continue
+        lag = stamps[known] - known * step
+        jumps = np.abs(np.diff(lag))
+        usual = np.quantile(jumps, 0.98, method="lower")
+        suspects = np.flatnonzero(jumps > max(0.75 * step, 2 * usual)) + 1
+        for at in suspects[(known[suspects] + origin - first) // _BLOCK_ROWS == 0].tolist():
+            if _lasts(lag[max(0, at - reach) : at], lag[at : at + reach], step):
+                breaks.append(origin + int(known[at]))
+        if len(breaks) > _MAX_GAPS:
+            raise RecordingError(
+                f"The time column jumps over {_MAX_GAPS:,} times; remove it and give --fs."
+            )
+    return breaks
+
+
+def _lasts(before: Samples, after: Samples, step: float) -> bool:
+    """Whether a jump in lag stays, rather than being made up by the samples that follow."""
+    # Jitter is how far the lag falls back, which other gaps nearby do not add to.
+    jitter = max(float((np.maximum.accumulate(side) - side).max()) for side in (before, after))
+    jump = after[0] - before[-1]
+    lasting = after.min() - (before[-1] if jump > 0 else before.min())
+    return bool(np.sign(jump) * lasting > max(0.75 * step, jitter, abs(jump) / 2))
+
+
+def _fit(seconds: Times, bounds: list[int], unit: float) -> Timing | None:
+    """One slope through all the runs, each with an offset of its own."""
+    stride = max(1, bounds[-1] // 200_000)
+    runs, across, along = [], [], []
+    for first, end in pairwise(bounds):
+        places, stamps = _thinned(seconds, first, end, stride)
+        if len(places):
+            runs.append((first, places[0], stamps[0]))
+            across.append(places - places.mean())
+            along.append(stamps - stamps.mean())
+    if not runs:
+        return None
+    rows, times = np.concatenate(across), np.concatenate(along)
+    if rows @ times <= 0:
+        return None
+    step = float(rows @ times / (rows @ rows))
+    jitter = float(np.ptp(np.quantile(times - step * rows, [0.01, 0.99])))
+    longest = max(end - first for first, end in pairwise(bounds))
+    starts = [(first, float(time - (place - first) * step)) for first, place, time in runs]
+    return Timing(
+        fs=1 / step,
+        uncertainty=max(jitter, step / 4) / (longest * step) / step,
+        unit=unit,
+        runs=[(0, starts[0][1]), *starts[1:]],
+    )
+
+
+def _thinned(seconds: Times, first: int, end: int, stride: int) -> tuple[Samples, Samples]:
+    """Every `stride`th timestamp of a run, and the rows that they are in."""
+    places, stamps = [], []
+    for at in range(first, end, _BLOCK_ROWS):
+        block = seconds(at, min(_BLOCK_ROWS, end - at))
+        known = np.flatnonzero(np.isfinite(block))[::stride]
+        places.append(known + float(at))
+        stamps.append(block[known])
+    return np.concatenate(places), np.concatenate(stamps)
