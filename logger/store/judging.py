@@ -1,0 +1,107 @@
+"""The queue of trials to judge, and of participants whose free use has new packets.
+
+A trial joins the queue in the transaction that stores it, and again in the one that stores the
+verdict of any packet that bears on it. So it does not matter which comes first, and a crash
+loses no work. Servers may do the same work twice; `win` lets one of them store it.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from logger.store.experiments import runs
+from logger.store.participants import participants
+from logger.store.schema import BigId, belongs_to, metadata, packets
+from logger.store.trials import trials
+
+judging = sa.Table(
+    "judging",
+    metadata,
+    sa.Column("id", BigId, primary_key=True),
+    belongs_to("participant_id", "participants.id", index=True),
+    # Null asks for free use to be carried on.
+    belongs_to("trial_id", "trials.id", nullable=True),
+    sqlite_autoincrement=True,
+)
+
+
+class Task(NamedTuple):
+    id: int
+    participant_id: int
+    trial_id: int | None
+
+
+def queue_trials(connection: sa.Connection, trial_ids: Collection[int]) -> None:
+    connection.execute(_queueing(trials.c.id.in_(trial_ids)))
+
+
+def queue_trials_after(connection: sa.Connection, device_id: int, time: float) -> None:
+    """Queue a headband's trials that begin at or after `time`."""
+    connection.execute(_queueing((trials.c.device_id == device_id) & (trials.c.onset >= time)))
+
+
+def queue_for_packets(connection: sa.Connection, packet_ids: list[int]) -> None:
+    """Queue whatever these newly analysed packets bear on."""
+    connection.execute(_FOR_PACKETS, {"ids": packet_ids})
+
+
+def next_participants(connection: sa.Connection, limit: int) -> list[int]:
+    """The ids of those who have waited longest."""
+    query = sa.select(judging.c.participant_id).group_by(judging.c.participant_id)
+    return list(connection.scalars(query.order_by(sa.func.min(judging.c.id)).limit(limit)))
+
+
+def tasks(connection: sa.Connection, participant_ids: Collection[int]) -> list[Task]:
+    query = sa.select(judging).where(judging.c.participant_id.in_(participant_ids))
+    return [Task(*row) for row in connection.execute(query.order_by(judging.c.id))]
+
+
+def win(connection: sa.Connection, participant_id: int, revision: int) -> bool:
+    """Take the right to store results that were worked out from this `revision`.
+
+    Read the revision before the tasks, and the tasks before the packets. Call this in order
+    of participant id.
+    """
+    return connection.execute(_WIN, {"participant": participant_id, "seen": revision}).rowcount == 1
+
+
+def finish(connection: sa.Connection, task_ids: Collection[int]) -> None:
+    connection.execute(judging.delete().where(judging.c.id.in_(task_ids)))
+
+
+_COLUMNS = ["participant_id", "trial_id"]
+_JUDGED = trials.c.participant_id.is_not(None) & trials.c.invalid.is_(None)
+_WIN = (
+    participants.update()
+    .where(participants.c.id == sa.bindparam("participant"))
+    .where(participants.c.revision == sa.bindparam("seen"))
+    .values(revision=participants.c.revision + 1)
+)
+
+
+def _queueing(condition: sa.ColumnElement[bool]) -> sa.Insert:
+    chosen = sa.select(trials.c.participant_id, trials.c.id).where(_JUDGED, condition)
+    return judging.insert().from_select(_COLUMNS, chosen)
+
+
+def _for_packets() -> sa.Insert:
+    analysed = packets.c.id.in_(sa.bindparam("ids", expanding=True))
+    watching = sa.select(trials.c.participant_id, trials.c.id).where(
+        analysed,
+        trials.c.device_id == packets.c.device_id,
+        trials.c.watch_until >= packets.c.ends_at,
+        trials.c.onset <= packets.c.ends_at,
+        _JUDGED,
+    )
+    in_free_use = sa.select(participants.c.id, sa.cast(sa.null(), sa.Integer)).where(
+        analysed,
+        participants.c.device_id == packets.c.device_id,
+        sa.exists().where(
+            runs.c.session_id == participants.c.session_id, runs.c.steady, runs.c.ended_at.is_(None)
+        ),
+    )
+    return judging.insert().from_select(_COLUMNS, sa.union(watching, in_free_use))
+
+
+_FOR_PACKETS = _for_packets()

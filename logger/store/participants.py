@@ -1,0 +1,201 @@
+"""The people in an experiment, their screens, and which headband each one wears."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from logger.store import names
+from logger.store.experiments import experiments
+from logger.store.schema import belongs_to, devices, metadata
+
+participants = sa.Table(
+    "participants",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    belongs_to("session_id", "sessions.id", index=True),
+    # The secret in the participant's link. It goes with them into a following session.
+    sa.Column("key", sa.String(64), nullable=False, index=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("joined_at", sa.Double, nullable=False),
+    sa.Column("simulated", sa.Boolean, nullable=False),
+    sa.Column(
+        "device_id", sa.Integer, sa.ForeignKey("devices.id", ondelete="SET NULL"), index=True
+    ),
+    sa.Column("claimed_headband", sa.Text),
+    sa.Column("screen", sa.JSON(none_as_null=True)),
+    sa.Column("free_use", sa.JSON(none_as_null=True)),
+    sa.Column("revision", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("calibration_due", sa.Boolean, nullable=False, server_default=sa.false(), index=True),
+    sqlite_autoincrement=True,
+)
+
+# Who wore what and from when, so that a trial record that arrives late finds the right headband.
+pairings = sa.Table(
+    "pairings",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    belongs_to("participant_id", "participants.id", index=True),
+    belongs_to("device_id", "devices.id"),
+    sa.Column("since", sa.Double, nullable=False),
+    sa.Column("until", sa.Double),
+)
+
+
+class Participant(msgspec.Struct, frozen=True, kw_only=True):
+    """One person in one session."""
+
+    id: int
+    session_id: int
+    key: str
+    name: str
+    joined_at: float
+    simulated: bool
+    device_id: int | None
+    headband: str | None
+    headband_simulated: bool | None
+    #: The headband that they say they wear, until the researcher pairs them with one.
+    claimed_headband: str | None
+    #: Their screen's last report, with `seen_at`.
+    screen: dict[str, Any] | None
+    #: How far free use has got, and the message so far.
+    free_use: dict[str, Any] | None
+    #: Counts the times that judgements were stored, so that two servers cannot both store one.
+    revision: int
+    calibration_due: bool
+
+
+def add(
+    connection: sa.Connection,
+    session_id: int,
+    key: str,
+    name: str | None,
+    now: float,
+    *,
+    claimed_headband: str | None = None,
+    simulated: bool = False,
+) -> Participant:
+    """Add a participant. Without a name, they get one that no other in the store was given."""
+    row = {"session_id": session_id, "key": key, "name": name or "", "joined_at": now}
+    row |= {"claimed_headband": claimed_headband, "simulated": simulated}
+    new_id = connection.execute(
+        participants.insert().returning(participants.c.id), row
+    ).scalar_one()
+    if not name:
+        rename(connection, new_id, f"P{new_id}")
+    return several(connection, [new_id])[0]
+
+
+def get(connection: sa.Connection, participant_id: int) -> Participant | None:
+    return next(iter(several(connection, [participant_id])), None)
+
+
+def several(connection: sa.Connection, ids: Collection[int]) -> list[Participant]:
+    return _load(connection, participants.c.id.in_(ids))
+
+
+def in_session(connection: sa.Connection, session_id: int) -> list[Participant]:
+    return _load(connection, participants.c.session_id == session_id)
+
+
+def with_keys(connection: sa.Connection, keys: Collection[str]) -> list[Participant]:
+    """Oldest first, so that the last with a key is its holder's present place."""
+    return _load(connection, participants.c.key.in_(keys))
+
+
+def awaiting_calibration(connection: sa.Connection) -> list[Participant]:
+    return _load(connection, participants.c.calibration_due == sa.true())
+
+
+def simulated_and_paired(connection: sa.Connection) -> list[Participant]:
+    return _load(connection, participants.c.simulated & participants.c.device_id.is_not(None))
+
+
+def headcounts(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, int]:
+    query = sa.select(participants.c.session_id, sa.func.count())
+    query = query.where(participants.c.session_id.in_(session_ids))
+    return dict(connection.execute(query.group_by(participants.c.session_id)).tuples().all())
+
+
+def rename(connection: sa.Connection, participant_id: int, name: str) -> None:
+    change(connection, participant_id, name=name)
+
+
+def remove(connection: sa.Connection, participant: Participant, now: float) -> None:
+    """Delete a participant with their trials and calibration. Packets stay in the log."""
+    pair(connection, participant, None, now)
+    connection.execute(participants.delete().where(participants.c.id == participant.id))
+
+
+def pair(
+    connection: sa.Connection, participant: Participant, device_id: int | None, now: float
+) -> None:
+    """Give a participant a headband, taking it from whoever had it; None takes theirs away."""
+    if device_id == participant.device_id:
+        return
+    involved = sorted({device_id, participant.device_id} - {None})  # type: ignore[type-var]
+    # Changing the headbands' rows first makes two servers take turns.
+    for each in involved:
+        assert each is not None
+        names.pair(connection, each, participant.session_id if each == device_id else None)
+    _end_pairings(connection, involved, now)
+    if device_id is not None:
+        change(connection, participant.id, device_id=device_id, claimed_headband=None)
+        row = {"participant_id": participant.id, "device_id": device_id, "since": now}
+        connection.execute(pairings.insert(), row)
+
+
+def worn_at(connection: sa.Connection, participant_id: int, time: float) -> int | None:
+    """The id of the headband that a participant was paired with at `time`."""
+    return connection.scalar(
+        sa.select(pairings.c.device_id).where(
+            pairings.c.participant_id == participant_id,
+            pairings.c.since <= time,
+            pairings.c.until.is_(None) | (pairings.c.until > time),
+        )
+    )
+
+
+def left_paired(connection: sa.Connection, stopped_before: float) -> list[Participant]:
+    """Those who still hold a headband in an experiment that was stopped before this time."""
+    stopped = sa.select(experiments.c.session_id).where(experiments.c.stopped_at < stopped_before)
+    return _load(
+        connection, participants.c.device_id.is_not(None) & participants.c.session_id.in_(stopped)
+    )
+
+
+def save_screens(connection: sa.Connection, reports: Mapping[int, dict[str, Any]]) -> None:
+    """Keep each participant's newest screen report."""
+    update = participants.update().where(participants.c.id == sa.bindparam("participant"))
+    # In order of id, as every change to several participants is, so that none can deadlock.
+    rows = [{"participant": each, "screen": reports[each]} for each in sorted(reports)]
+    connection.execute(update, rows)
+
+
+def change(connection: sa.Connection, participant_id: int, **values: Any) -> None:
+    connection.execute(participants.update().where(participants.c.id == participant_id), values)
+
+
+_SELECT = (
+    sa.select(
+        participants,
+        devices.c.name.label("headband"),
+        devices.c.simulated.label("headband_simulated"),
+    )
+    .outerjoin(devices, devices.c.id == participants.c.device_id)
+    .order_by(participants.c.id)
+)
+
+
+def _load(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> list[Participant]:
+    return [Participant(**row) for row in connection.execute(_SELECT.where(condition)).mappings()]
+
+
+def _end_pairings(connection: sa.Connection, device_ids: list[Any], now: float) -> None:
+    wearers = participants.update().where(participants.c.device_id.in_(device_ids))
+    connection.execute(wearers.values(device_id=None))
+    current = pairings.update().where(
+        pairings.c.device_id.in_(device_ids), pairings.c.until.is_(None)
+    )
+    connection.execute(current.values(until=now))
