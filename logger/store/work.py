@@ -36,6 +36,8 @@ class Claim(NamedTuple):
     session_frequencies: dict[int, list[float] | None]
     #: The summary and history stored so far.
     tallies: dict[Key, tuple[str, bytes]]
+    #: The trials on which a headband calibrated itself, by its id and the calibration's.
+    calibrations: dict[tuple[int, str | None], Any]
 
 
 class SupersededError(Exception):
@@ -50,14 +52,15 @@ def claim(connection: sa.Connection, limit: int) -> Claim | None:
     query = records.select(samples=True).where(packets.c.id.in_(ids)).order_by(packets.c.id)
     rows = [tuple(row) for row in connection.execute(query)]
     device_ids, session_ids = {row[1] for row in rows}, {row[2] for row in rows}
-    frequencies = sa.select(sessions.c.id, sessions.c.frequencies)
+    named = sa.select(sessions.c.id, sessions.c.frequencies).where(sessions.c.id.in_(session_ids))
     so_far = sa.select(
         tallies.c.device_id, tallies.c.session_id, tallies.c.summary, tallies.c.history
     ).where(tallies.c.device_id.in_(device_ids), tallies.c.session_id.in_(session_ids))
     return Claim(
         rows,
-        {s: f for s, f in connection.execute(frequencies.where(sessions.c.id.in_(session_ids)))},
+        {row.id: row.frequencies for row in connection.execute(named)},
         {(d, s): (summary, history) for d, s, summary, history in connection.execute(so_far)},
+        {},
     )
 
 

@@ -147,9 +147,9 @@ class Fields:
 def _score(value: Any, field: str) -> float:
     if value is None:
         return math.nan
-    if type(value) is float or (type(value) is int and abs(value) <= _LARGEST_INTEGER):
-        return float(value)
-    _refuse(f"{field} value", "a number", value)
+    if type(value) is not float and (type(value) is not int or abs(value) > _LARGEST_INTEGER):
+        _refuse(f"{field} value", "a number", value)
+    return float(value)
 
 
 def _brief(value: Any) -> str:

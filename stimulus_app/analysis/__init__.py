@@ -1,0 +1,1 @@
+"""Following the log: each stored packet gets a verdict, away from the request path."""

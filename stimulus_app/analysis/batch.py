@@ -1,0 +1,132 @@
+"""From claimed packets to verdicts and tallies. No input or output happens here."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from decoder.crosscheck import Check, History, Observation, cross_check
+
+from logger.packet import Packet
+from logger.store import records, tallies
+from logger.store.records import Record, Verdict
+from logger.store.work import Claim, Key
+
+#: The targets of the public firmware, for packets and sessions that name none.
+ASSUMED_FREQUENCIES = (7.0, 10.0, 12.0)
+
+
+class Outcome(NamedTuple):
+    verdict_rows: list[dict[str, Any]]
+    tally_rows: list[dict[str, Any]]
+    #: What the "verdicts" event carries: each packet's view, with its ids and times.
+    packets: list[dict[str, Any]]
+
+
+def observation(
+    record: Record, session_frequencies: Sequence[float] | None, calibration: Any = None
+) -> Observation:
+    """A stored packet as the cross-check takes it."""
+    packet = record.packet
+    return Observation(
+        key=(record.device_id, record.session_id),
+        eeg=packet.eeg,
+        fs=packet.fs,
+        frequencies=_named_frequencies(packet, session_frequencies) or ASSUMED_FREQUENCIES,
+        scores=packet.scores,
+        method=packet.method,
+        abstained=packet.abstained,
+        decision=packet.decision,
+        stock_chain=packet.stock_chain,
+        unit=packet.unit,
+        end=packet.ends_at,
+        boot=packet.boot,
+        seq=packet.seq,
+        lost_samples=packet.lost_samples,
+        calibration=calibration,
+    )
+
+
+def analyse(claim: Claim) -> Outcome:
+    """Cross-check every packet of a claim."""
+    claimed = [records.from_row(row) for row in claim.rows]
+    histories: dict[Any, History] = {
+        key: History.from_bytes(history) for key, (_, history) in claim.tallies.items() if history
+    }
+    observations = [
+        observation(
+            record,
+            claim.session_frequencies[record.session_id],
+            claim.calibrations.get((record.device_id, record.packet.calibration_id)),
+        )
+        for record in claimed
+    ]
+    checks = cross_check(observations, histories)
+    verdicts = [
+        _verdict(
+            check,
+            seen.frequencies,
+            not _named_frequencies(record.packet, claim.session_frequencies[record.session_id]),
+        )
+        for record, seen, check in zip(claimed, observations, checks, strict=True)
+    ]
+    return _outcome(claim, claimed, verdicts, histories)
+
+
+def give_up(claim: Claim, cause: str) -> Outcome:
+    """Mark a claim's packets `unverifiable`, so that they block nothing behind them."""
+    claimed = [records.from_row(row) for row in claim.rows]
+    verdict = Verdict(verdict="unverifiable", reason=f"Analysis failed on this packet: {cause}.")
+    return _outcome(claim, claimed, [verdict] * len(claimed), {})
+
+
+def _named_frequencies(packet: Packet, session: Sequence[float] | None) -> tuple[float, ...]:
+    return packet.own_frequencies or tuple(session or ())
+
+
+def _verdict(check: Check, frequencies: tuple[float, ...], assumed: bool) -> Verdict:
+    return Verdict(
+        verdict=check.verdict,
+        replay=check.replay,
+        device_decision=_finite(check.device_decision),
+        reference_best=_finite(check.reference_best),
+        reference_decision=_finite(check.reference_decision),
+        p_value=_finite(check.p_value),
+        findings=tuple(check.findings),
+        reason=check.reason,
+        frequencies=frequencies,
+        assumed=assumed,
+        reference_scores=tuple(map(_finite, check.reference_scores)),
+        target_p=tuple(map(_finite, check.target_p)),
+    )
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _outcome(
+    claim: Claim, claimed: list[Record], verdicts: list[Verdict], histories: dict[Any, History]
+) -> Outcome:
+    outcome = Outcome([], [], [])
+    totals: dict[Key, tallies.Tally] = {}
+    for record, verdict in zip(claimed, verdicts, strict=True):
+        key = (record.device_id, record.session_id)
+        if key not in totals:
+            stored = claim.tallies.get(key)
+            totals[key] = tallies.decode(stored[0]) if stored else tallies.Tally()
+        totals[key].add(msgspec.structs.replace(record, verdict=verdict))
+        outcome.verdict_rows.append(records.verdict_row(record.id, verdict))
+        times = {"ends_at": record.packet.ends_at, "duration": record.packet.duration}
+        outcome.packets.append(
+            totals[key].latest | times | {"device_id": key[0], "session_id": key[1]}
+        )
+    for key, tally in totals.items():
+        history = claim.tallies.get(key, ("", b""))[1]
+        if key in histories:
+            answer = histories[key].answer()
+            tally.answer = {f.name: getattr(answer, f.name) for f in dataclasses.fields(answer)}
+            history = histories[key].to_bytes()
+        outcome.tally_rows.append(tallies.row(*key, tally, history))
+    return outcome

@@ -1,0 +1,1 @@
+"""One module for each group of routes. `create_app` registers every `blueprint` here."""

@@ -1,0 +1,99 @@
+"""Posting packets to a flickerlab server, as a headband would."""
+
+import http.client
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import msgspec
+
+_TIMEOUT_SECONDS = 15
+
+
+class SendError(Exception):
+    """The server did not take a request. The message is one sentence for a user."""
+
+    def __init__(self, message: str, *, temporary: bool = False) -> None:
+        super().__init__(message)
+        #: Whether the same request may succeed later.
+        self.temporary = temporary
+
+
+class Sender:
+    """A server's address. A query in it, such as `?key=…`, goes with every request."""
+
+    def __init__(self, url: str, *, patience: float = 30) -> None:
+        """`patience` is how many seconds to keep trying a server that is busy or has gone away."""
+        try:
+            self._url = urlsplit(url if "//" in url else f"http://{url}")
+            valid = self._url.scheme in ("http", "https") and self._url.port != 0
+        except ValueError:
+            valid = False
+        if not valid or not self._url.hostname or " " in url:
+            raise SendError("--url must be a server's address, such as http://127.0.0.1:5001.")
+        self._patience = patience
+        self._reached = False
+
+    def __str__(self) -> str:
+        return f"{self._url.scheme}://{self._url.netloc.rpartition('@')[2]}"
+
+    def send(self, packets: Sequence[Mapping[str, Any]]) -> None:
+        """Post native packets, whose values may be NumPy's, and return once they are durable."""
+        body = msgspec.json.encode(packets, enc_hook=lambda array: array.tolist())
+        self.post("/api/v1/packets", body)
+
+    def post(self, path: str, body: bytes, query: Mapping[str, Any] | None = None) -> Any:
+        """The server's JSON reply. A server that was never reached fails at once."""
+        deadline = time.monotonic() + self._patience
+        while True:
+            try:
+                return self._request("POST", path, body, query or {})
+            except SendError as error:
+                if not (error.temporary and self._reached and time.monotonic() < deadline):
+                    raise
+            time.sleep(0.5)
+
+    def clock_offset(self, tries: int = 8) -> tuple[float, float]:
+        """Seconds to add to `time.time()` for the server's clock, and a bound on their error."""
+        estimates = []
+        for _ in range(tries):
+            sent = time.time()
+            server = self._request("GET", "/api/v1/time", None, {})["time"]
+            half_trip = (time.time() - sent) / 2
+            estimates.append((half_trip, server - sent - half_trip))
+        error, offset = min(estimates)
+        return offset, error
+
+    def _request(self, method: str, path: str, body: bytes | None, query: Mapping[str, Any]) -> Any:
+        url = self._url
+        parameters = urlencode({**query, **dict(parse_qsl(url.query))})
+        target = url.path.rstrip("/") + path + (f"?{parameters}" if parameters else "")
+        kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
+        try:
+            with closing(
+                kind(url.hostname or "", url.port, timeout=_TIMEOUT_SECONDS)
+            ) as connection:
+                connection.request(method, target, body, {"Content-Type": "application/json"})
+                response = connection.getresponse()
+                content = response.read()
+        except (OSError, UnicodeError, http.client.HTTPException) as error:
+            cause = getattr(error, "strerror", None) or type(error).__name__
+            raise SendError(
+                f"No server answers at {self} ({cause}): start `flickerlab serve`, or check --url.",
+                temporary=True,
+            ) from None
+        self._reached = True
+        return self._reply(response, content)
+
+    def _reply(self, response: http.client.HTTPResponse, content: bytes) -> Any:
+        try:
+            reply = msgspec.json.decode(content, type=dict)
+        except msgspec.DecodeError:
+            reply = None
+        if response.status < 300 and reply is not None:
+            return reply
+        sentence = (reply or {}).get("error", "check that --url is a flickerlab server's address.")
+        busy = response.status in (502, 503, 504) or "Retry-After" in response.headers
+        raise SendError(f"{self} answered {response.status}: {sentence}", temporary=busy)

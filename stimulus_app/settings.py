@@ -1,0 +1,123 @@
+"""The server's and the store's options: one table for the command line and the environment."""
+
+import functools
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from logger.store.database import Database
+
+_Command = Callable[..., Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    data: Path = Path("~/flickerlab-data")
+    database: str | None = field(default=None, repr=False)
+    host: str = "0.0.0.0"
+    port: int = 5001
+    public_url: str | None = None
+    proxies: int = 0
+    ingest_key: str | None = field(default=None, repr=False)
+    mqtt: str | None = field(default=None, repr=False)
+    mqtt_publish: str | None = None
+    mqtt_group: str | None = None
+    mqtt_client_id: str | None = None
+    mqtt_ca: Path | None = None
+    mqtt_cert: Path | None = None
+    mqtt_key: Path | None = None
+    mqtt_alpn: str | None = None
+    max_rate: int = 100
+    max_devices: int = 5000
+    max_sessions: int = 5000
+
+    def folder(self) -> Path:
+        """The data folder, made on first use and closed to other users."""
+        folder = self.data.expanduser()
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise click.ClickException(
+                f"The data folder {folder} cannot be made ({error.strerror}): "
+                "choose another with --data."
+            ) from None
+        return folder
+
+    def open_database(self) -> "Database":
+        from logger.store.database import Database
+
+        return Database(self.database or self.folder() / "flickerlab.db")
+
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_POSITIVE = click.IntRange(min=1)
+#: Field of `Settings`: the name of its value in the help, its type and its help.
+_STORE_OPTIONS: dict[str, tuple[str, Any, str]] = {
+    "data": ("DIR", click.Path(path_type=Path), "Folder for the token and the SQLite store."),
+    "database": ("URL", str, "postgresql://user:password@host/name, in place of SQLite."),
+}
+_SERVER_OPTIONS: dict[str, tuple[str, Any, str]] = {
+    "host": ("ADDRESS", str, "Address to listen on."),
+    "port": ("PORT", click.IntRange(0, 65535), "Port to listen on; 0 takes a free one."),
+    **_STORE_OPTIONS,
+    "public_url": ("URL", str, "The address that QR codes give, if not the LAN address."),
+    "proxies": ("N", click.IntRange(0, 8), "Reverse proxies in front, whose headers to trust."),
+    "ingest_key": ("KEY", str, "Take packets only from headbands that send this key."),
+    "mqtt": ("URL", str, "mqtt[s]://[user:password@]host[:port]/topic-filter to subscribe to."),
+    "mqtt_publish": ("TOPIC", str, "Publish each verdict to this topic."),
+    "mqtt_group": ("NAME", str, "Shared subscription's name; automatic with PostgreSQL."),
+    "mqtt_client_id": ("ID", str, "Client id, if the broker prescribes one."),
+    "mqtt_ca": ("FILE", _FILE, "Certificate authority to trust for mqtts."),
+    "mqtt_cert": ("FILE", _FILE, "Client certificate for mqtts."),
+    "mqtt_key": ("FILE", _FILE, "Private key of the client certificate."),
+    "mqtt_alpn": ("NAME", str, "ALPN protocol, such as x-amzn-mqtt-ca."),
+    "max_rate": ("N", _POSITIVE, "Packets a second from one headband over HTTP."),
+    "max_devices": ("N", _POSITIVE, "Headband names that the store takes."),
+    "max_sessions": ("N", _POSITIVE, "Session names that headbands may create."),
+}
+
+
+def store_options(command: _Command) -> _Command:
+    """Add `--data` and `--database`, and pass them to `command` as `settings`."""
+    return _with_options(command, _STORE_OPTIONS)
+
+
+def server_options(command: _Command) -> _Command:
+    """Add every option of the server, and pass them to `command` as `settings`."""
+    return _with_options(command, _SERVER_OPTIONS)
+
+
+def from_environment() -> Settings:
+    """The settings that the `FLICKERLAB_*` variables give."""
+    command = click.command()(server_options(lambda settings: settings))
+    return command.invoke(command.make_context("flickerlab", []))
+
+
+def single_threaded_numerics() -> None:
+    """Keep BLAS to one thread, which is fastest for small matrices. Call before NumPy loads."""
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+
+
+def _with_options(command: _Command, options: dict[str, tuple[str, Any, str]]) -> _Command:
+    @functools.wraps(command)
+    def gather(**values: Any) -> Any:
+        return command(settings=Settings(**{name: values.pop(name) for name in options}), **values)
+
+    for name, (metavar, kind, text) in reversed(options.items()):
+        click.option(
+            f"--{name.replace('_', '-')}",
+            metavar=metavar,
+            type=kind,
+            default=getattr(Settings(), name),
+            envvar=f"FLICKERLAB_{name.upper()}",
+            show_default=True,
+            help=text,
+        )(gather)
+    return gather

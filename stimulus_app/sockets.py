@@ -1,0 +1,174 @@
+"""WebSockets that a slow or rude client cannot turn against the others.
+
+simple-websocket may write part of a frame, from two greenlets at once, with no time-out.
+So its socket is swapped for one whose writes go through a bounded queue.
+"""
+
+import functools
+import logging
+import socket
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import gevent
+import msgspec
+from flask import Blueprint, request
+from flask_sock import Sock
+from gevent.event import Event
+from simple_websocket import ConnectionClosed
+from wsproto.frame_protocol import CloseReason
+from wsproto.utilities import LocalProtocolError
+
+from logger.refusal import RefusalError
+from logger.store.database import StoreError
+from logger.wire import text
+from stimulus_app.services import services
+
+__all__ = ["ConnectionClosed", "LiveSocket", "socket_route"]
+
+SOCKET_OPTIONS = {"ping_interval": 20, "max_message_size": 128 * 2**10}
+#: A client with this much unsent, or that takes nothing for this long, is dropped.
+_BACKLOG_BYTES = 4 * 2**20
+_SEND_SECONDS = 20
+_UNREAD_MESSAGES = 64
+_log = logging.getLogger("flickerlab")
+
+
+class _QueuedSocket:
+    """What simple-websocket needs of a socket, with writes that never wait."""
+
+    def __init__(self, raw: socket.socket, unread: list[Any]) -> None:
+        with suppress(OSError):
+            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._raw, self._unread = raw, unread
+        self._frames: deque[bytes] = deque()
+        self._changed = Event()
+        self._closing = False
+        self.backlog = 0
+        self.writer = gevent.spawn(self._write)
+
+    def fileno(self) -> int:
+        return self._raw.fileno()
+
+    def recv(self, size: int) -> bytes:
+        while len(self._unread) > _UNREAD_MESSAGES and not self._closing:
+            gevent.sleep(0.05)
+        return self._raw.recv(size)
+
+    def send(self, frame: bytes) -> None:
+        if self.backlog > _BACKLOG_BYTES:
+            self._frames.clear()
+            self._shut()
+        elif not self._closing:
+            self._frames.append(frame)
+            self.backlog += len(frame)
+            self._changed.set()
+
+    def close(self) -> None:
+        """Close once the queue has been sent."""
+        self._closing = True
+        self._changed.set()
+
+    def _write(self) -> None:
+        with suppress(OSError):
+            while self._frames or not self._closing:
+                self._changed.wait()
+                self._changed.clear()
+                while self._frames:
+                    data = b"".join(self._frames)
+                    self._frames.clear()
+                    with gevent.Timeout(_SEND_SECONDS, TimeoutError):
+                        self._raw.sendall(data)
+                    self.backlog -= len(data)
+        self._shut()
+
+    def _shut(self) -> None:
+        self.close()
+        with suppress(OSError):
+            self._raw.shutdown(socket.SHUT_RDWR)
+
+
+class LiveSocket:
+    """JSON messages in both directions. Any greenlet may send."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+        self._raw = connection.sock
+        self._queue = connection.sock = _QueuedSocket(connection.sock, connection.input_buffer)
+
+    @property
+    def open(self) -> bool:
+        return self._connection.connected
+
+    @property
+    def backlog(self) -> int:
+        """Bytes not yet sent. While there are some, hold back what a later message replaces."""
+        return self._queue.backlog
+
+    def send(self, message: Any) -> None:
+        """Queue JSON, or `bytes` that are JSON already. Never waits; does nothing once closed."""
+        encoded = message if isinstance(message, bytes) else msgspec.json.encode(message)
+        with suppress(ConnectionClosed, LocalProtocolError):
+            self._connection.send(encoded.decode())
+
+    def receive(self, timeout: float | None = None) -> dict[str, Any] | None:
+        """The next JSON object, or None after `timeout` seconds. Raises `ConnectionClosed`."""
+        data = self._connection.receive(timeout)
+        if data is None:
+            return None
+        with suppress(RefusalError):
+            message = text.loads(data.encode() if isinstance(data, str) else data)
+            if isinstance(message, dict):
+                return message
+        self.close(CloseReason.UNSUPPORTED_DATA, "Each message must be a JSON object.")
+        raise ConnectionClosed
+
+    def close(self, code: int = CloseReason.GOING_AWAY, reason: str | None = None) -> None:
+        with suppress(ConnectionClosed, LocalProtocolError):
+            self._connection.close(code, reason)
+        self._connection.connected = False
+        self._connection.event.set()
+        self._queue.close()
+
+    def finish(self) -> None:
+        """Close, and wait until the last frame has left."""
+        self.close(CloseReason.NORMAL_CLOSURE)
+        self._queue.writer.join()
+        self._connection.thread.join()
+        if self._connection.mode == "gevent":
+            self._raw.close()  # a duplicate, which the server knows nothing of
+            # gevent's server logs an error unless a response is started, as it is in this mode.
+            self._connection.mode = "werkzeug"
+
+
+def socket_route(blueprint: Blueprint, path: str) -> Callable[[Callable[..., None]], None]:
+    """Serve `handler(socket, **path_values)` at `path`. Put `@public` below this to open it."""
+
+    def register(handler: Callable[..., None]) -> None:
+        @Sock().route(path, bp=blueprint)
+        @functools.wraps(handler)
+        def serve(connection: Any, **values: Any) -> None:
+            live = LiveSocket(connection)
+            services().sockets.add(live)
+            try:
+                if not services().stopping.is_set():
+                    handler(live, **values)
+            except ConnectionClosed:
+                pass
+            except StoreError:
+                live.close(CloseReason.TRY_AGAIN_LATER, "The store is unavailable.")
+            except Exception:
+                _log.exception("The socket at %s failed", path)
+                live.close(CloseReason.INTERNAL_ERROR, "The server failed.")
+            finally:
+                services().sockets.discard(live)
+                live.finish()
+
+    return register
+
+
+def decline_compression() -> None:
+    """Run before every request: a small compressed frame can unpack to a huge message."""
+    request.environ.pop("HTTP_SEC_WEBSOCKET_EXTENSIONS", None)

@@ -1,0 +1,31 @@
+"""Real threads for blocking work. Under gevent, SQLite or NumPy in a greenlet stalls them all."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from gevent.threadpool import ThreadPool
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Threads:
+    """A fixed set of threads, each of which keeps its own database connection."""
+
+    def __init__(self, size: int) -> None:
+        self._pool = ThreadPool(size, idle_task_timeout=-1)
+
+    def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Return `work(...)`. The calling greenlet waits, and the others go on."""
+
+        def attempt() -> tuple[Any, Exception | None]:
+            # gevent prints whatever escapes a thread, even when the caller goes on to handle it.
+            try:
+                return work(*args, **kwargs), None
+            except Exception as error:
+                return None, error
+
+        result, error = self._pool.apply(attempt)
+        if error is not None:
+            raise error
+        return result

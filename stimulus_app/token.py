@@ -1,0 +1,46 @@
+"""The researcher's token, and the cookie that stands in for it."""
+
+import hmac
+import os
+import secrets
+from typing import Self
+
+from stimulus_app.settings import Settings
+
+
+class Token:
+    def __init__(self, value: str, *, from_environment: bool = False) -> None:
+        self.value = value
+        self.from_environment = from_environment
+        self.cookie = hmac.new(value.encode(), b"cookie", "sha256").hexdigest()
+        # Cookies ignore ports, so two servers on one host need different names.
+        self.cookie_name = (
+            "flickerlab-" + hmac.new(value.encode(), b"name", "sha256").hexdigest()[:8]
+        )
+
+    @classmethod
+    def load(cls, settings: Settings) -> Self:
+        """`FLICKERLAB_TOKEN`, or else the data folder's token, which is made at first start."""
+        if given := os.environ.get("FLICKERLAB_TOKEN", "").strip():
+            return cls(given, from_environment=True)
+        return cls(kept_secret(settings, "token"))
+
+
+def kept_secret(settings: Settings, name: str) -> str:
+    """A random value in the data folder, readable by its owner alone and made on first use."""
+    path = settings.folder() / name
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
+    with open(descriptor, "r+", encoding="utf-8") as file:
+        if not file.read().strip():
+            # Workers that start together may each append a line. All then take the first.
+            file.write(secrets.token_urlsafe(24) + "\n")
+            file.flush()
+        file.seek(0)
+        return file.read().split()[0]
+
+
+def matches(given: str | None, expected: str) -> bool:
+    """Compare secrets in constant time."""
+    return given is not None and hmac.compare_digest(
+        given.encode(errors="replace"), expected.encode()
+    )
