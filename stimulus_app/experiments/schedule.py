@@ -1,0 +1,102 @@
+"""The order of a design's trials, and where each falls on the server's clock.
+
+Nothing drives a session from the server: a run is a start time, and the rest follows from it.
+So every screen and every server agrees on what is shown, whatever messages were lost.
+"""
+
+import math
+import random
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal, NamedTuple, TypeVar
+
+from logger.store.experiments import Experiment, Run
+from logger.store.trials import Kind
+from stimulus_app.experiments.design import Design, stored_design
+
+T = TypeVar("T")
+Status = Literal["waiting", "running", "paused", "finished", "stopped"]
+
+
+class Planned(NamedTuple):
+    kind: Kind
+    cue: int | None
+    #: The slot of each target.
+    positions: tuple[int, ...]
+    #: Which repeat it belongs to, from 0.
+    repeat: int
+
+
+@lru_cache(maxsize=16)
+def plan(design: Design) -> tuple[Planned, ...]:
+    """Each repeat cues every target once, in an order from the seed, with its share of blanks."""
+    if design.mode == "eyes":
+        kinds: tuple[Kind, ...] = ("eyes-open", "eyes-closed")
+        return tuple(Planned(kind, None, (), n) for n in range(design.repeats) for kind in kinds)
+    if design.mode == "free":
+        return ()
+    # Two streams, so that turning `shuffle` on leaves the order of the cues as it was.
+    order, places = random.Random(2 * design.seed), random.Random(2 * design.seed + 1)
+    targets = range(len(design.labels))
+    trials = []
+    for repeat in range(design.repeats):
+        for cue in _shuffled([*targets, *[None] * _blanks_in(design, repeat)], order):
+            positions = _shuffled(targets, places) if design.shuffle else targets
+            kind: Kind = "blank" if cue is None else "target"
+            trials.append(Planned(kind, cue, tuple(positions), repeat))
+    return tuple(trials)
+
+
+def calibration_trials(design: Design) -> int:
+    """How many trials, from the first, are in the repeats that calibrate."""
+    if design.mode != "cued":
+        return 0
+    return sum(trial.repeat < (design.calibration or design.repeats) for trial in plan(design))
+
+
+def onset(design: Design, run: Run, index: int) -> float:
+    """When a run's trial begins to flicker."""
+    return run.start + (index - run.first_trial) * design.period + design.cue
+
+
+def completed_in(design: Design, run: Run, now: float) -> int:
+    """How many of the design's trials had been shown to their end by `now`, counting this run."""
+    if run.steady:
+        return run.first_trial
+    elapsed = min(now, run.ended_at or math.inf) - run.start
+    whole = math.floor((elapsed + design.rest) / design.period)
+    return min(run.first_trial + max(whole, 0), design.trials)
+
+
+def completed(experiment: Experiment, now: float) -> int:
+    if not experiment.runs:
+        return 0
+    return completed_in(stored_design(experiment.design), experiment.runs[-1], now)
+
+
+def status(experiment: Experiment, now: float) -> Status:
+    if experiment.stopped_at is not None:
+        return "stopped"
+    if not experiment.runs:
+        return "waiting"
+    run, total = experiment.runs[-1], stored_design(experiment.design).trials
+    if run.steady and run.ended_at is None:
+        return "running"
+    if total and completed(experiment, now) == total:
+        return "finished"
+    return "running" if run.ended_at is None else "paused"
+
+
+def current_run(experiment: Experiment, now: float) -> Run | None:
+    """The run that screens are showing, or are about to."""
+    return experiment.runs[-1] if status(experiment, now) == "running" else None
+
+
+def _blanks_in(design: Design, repeat: int) -> int:
+    before, after = (design.blank_trials * n // design.repeats for n in (repeat, repeat + 1))
+    return after - before
+
+
+def _shuffled(items: Iterable[T], source: random.Random) -> list[T]:
+    # Python promises the sequence of random() for a seed in every version, but not shuffle()'s.
+    return sorted(items, key=lambda _: source.random())
