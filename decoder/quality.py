@@ -1,0 +1,190 @@
+"""Faults that show in a single window. Every test is a ratio, so the unit does not matter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder.filters import MAINS, STOCK_RATE
+from decoder.spectrum import alias, band_power, bridge_gaps, is_missing, power_spectrum
+from decoder.validation import Floats
+
+Mask = NDArray[np.bool_]
+
+EEG_BAND = (4.0, 45.0)
+# Above these shares of a window, a channel is left out of decoding.
+_MOST_MISSING = 0.1
+_MOST_AT_RAIL = 0.02
+_MOST_UNCHANGED = 0.9
+# Hum as loud as the EEG is normal for unfiltered recordings; 15 dB above it means poor contact.
+_MAINS_OVER_EEG = 30.0
+_MAINS_HALF_WIDTH_HZ = 2.0
+# Blinks reach a few times the usual swing, and decoding survives them.
+_ARTEFACT_OVER_USUAL = 10.0
+_ARTEFACT_BLOCK_SECONDS = 0.25
+_WARM_UP_SECONDS = 0.5
+# The stock filter rings for the first samples of each second, in proportion to the hum it removes.
+_RINGING, _SETTLED = slice(1, 8), slice(16, None)
+_RINGING_OVER_SETTLED = 6.0
+# A swing this wide, in counts, spans the converter's range (0 to about 3760).
+_STOCK_FULL_SWING = 3000.0
+
+
+@dataclass(frozen=True)
+class Quality:
+    """What `assess` found in (windows, channels, samples)."""
+
+    eeg: Floats
+    """The windows, with short gaps bridged."""
+    faults: dict[str, Mask]
+    """For each finding's code, the (windows, channels) that have it."""
+    usable: Mask
+    """(windows, channels) that can be decoded."""
+    swing: Floats
+    """(windows,); the typical peak-to-peak range of a quarter of a second."""
+    hertz: Floats
+    power: Floats
+    """(windows, channels, bins)."""
+
+    def findings(self) -> list[list[str]]:
+        """The codes of each window."""
+        codes: list[list[str]] = [[] for _ in self.eeg]
+        for code, found in self.faults.items():
+            for window in np.flatnonzero(found.any(axis=1)).tolist():
+                codes[window].append(code)
+        return codes
+
+
+def assess(
+    eeg: Floats, fs: float, frequencies: Sequence[float] = (), stock_chain: bool = False
+) -> Quality:
+    """Check (windows, channels, samples) for faults; NaN marks missing samples.
+
+    `flat`, `clipped` and `gap` belong to single channels. `mains` and `artefact` are reported only
+    when no clean channel is left to decode from.
+    """
+    missing = is_missing(eeg).mean(axis=-1)
+    if missing.any():
+        eeg = bridge_gaps(eeg.reshape(-1, eeg.shape[-1])).reshape(eeg.shape)
+    present = missing <= _MOST_MISSING
+    stock_chain = stock_chain and fs == STOCK_RATE and eeg.shape[-1] % STOCK_RATE == 0
+
+    low, high = eeg.min(axis=-1), eeg.max(axis=-1)
+    clipped = _at_rail(eeg, low, high)
+    if stock_chain:
+        clipped |= _saturated_before_filter(eeg, high - low)
+    warming = _starts_with_zeros(eeg, fs, low, high) & ~clipped
+    flat = (_unchanging(eeg) | _copies(eeg)) & ~clipped & ~warming
+    usable = present & ~(flat | clipped | warming)
+
+    hertz, power = power_spectrum(eeg, fs)
+    hum = _hums(hertz, power, fs, frequencies)
+    if stock_chain:
+        hum |= _rings_each_second(eeg)
+    usual, widest = _swings(eeg, fs)
+    burst = (widest > _ARTEFACT_OVER_USUAL * usual) & ~hum
+    faults = {
+        "flat": flat & present,
+        "clipped": clipped & present,
+        "mains": _on_every_usable(hum, usable),
+        "artefact": _on_every_usable(burst, usable),
+        "warming-up": warming,
+        "gap": missing > 0,
+    }
+    swing = np.where(usable, usual, np.inf).min(axis=1)
+    return Quality(eeg, faults, usable, swing, hertz, power)
+
+
+def follow_swing(usual: float | None, swing: float) -> tuple[float | None, bool]:
+    """Update a headband's usual swing, and say whether this window as a whole is an artefact.
+
+    A lasting change, such as a new gain, becomes the usual within a few windows.
+    """
+    if not 0 < swing < np.inf:
+        return usual, False
+    if usual is None:
+        return swing, False
+    return usual**0.8 * swing**0.2, swing > _ARTEFACT_OVER_USUAL * usual
+
+
+def _on_every_usable(found: Mask, usable: Mask) -> Mask:
+    return usable & (found | ~usable).all(axis=1, keepdims=True)
+
+
+def _unchanging(eeg: Floats) -> Mask:
+    return (eeg[..., 1:] == eeg[..., :-1]).mean(axis=-1) > _MOST_UNCHANGED
+
+
+def _copies(eeg: Floats) -> Mask:
+    """Channels that repeat an earlier one."""
+    if eeg.shape[1] == 1:
+        return np.zeros(eeg.shape[:2], dtype=bool)
+    fingerprint = (eeg * np.cos(np.arange(eeg.shape[-1]) ** 2.0)).sum(axis=-1)
+    return np.tril(fingerprint[:, :, None] == fingerprint[:, None, :], -1).any(axis=-1)
+
+
+def _at_rail(eeg: Floats, low: Floats, high: Floats) -> Mask:
+    """Channels whose samples pile up on their lowest or highest value."""
+    enough = max(4, _MOST_AT_RAIL * eeg.shape[-1])
+    at_extremes = ((eeg == low[..., None]) | (eeg == high[..., None])).sum(axis=-1)
+    clipped = (at_extremes >= enough) & (low < high)
+    for where in zip(*np.nonzero(clipped), strict=True):
+        # Coarse or periodic signals repeat their extremes too, but no more than nearby values.
+        counts = np.unique(eeg[where], return_counts=True)[1]
+        inner = counts[1:-1]
+        clipped[where] = not inner.size or (
+            counts[0] >= max(enough / 2, 4 * inner[:3].max())
+            or counts[-1] >= max(enough / 2, 4 * inner[-3:].max())
+        )
+    return clipped
+
+
+def _starts_with_zeros(eeg: Floats, fs: float, low: Floats, high: Floats) -> Mask:
+    """Windows in which every channel opens with a buffer's initial zeros."""
+    opening = eeg[..., : max(8, round(_WARM_UP_SECONDS * fs))]
+    warming = ~opening.any(axis=(1, 2)) & (low < high).any(axis=1)
+    return np.broadcast_to(warming[:, None], low.shape)
+
+
+def _seconds(eeg: Floats) -> Floats:
+    return eeg.reshape(*eeg.shape[:2], -1, STOCK_RATE)
+
+
+def _saturated_before_filter(eeg: Floats, span: Floats) -> Mask:
+    """The stock filter rounds off the rails, and turns a second spent on one into zeros."""
+    live = _seconds(eeg).any(axis=-1)
+    fell_silent = (np.logical_or.accumulate(live, axis=-1) & ~live).any(axis=-1)
+    return (span > _STOCK_FULL_SWING) | fell_silent
+
+
+def _rings_each_second(eeg: Floats) -> Mask:
+    """Hum after the stock filter: the line itself is 80 dB down, but its transient remains."""
+    power = _seconds(eeg) ** 2
+    rings = power[..., _RINGING].mean(-1) > _RINGING_OVER_SETTLED * power[..., _SETTLED].mean(-1)
+    return (rings.mean(axis=-1) >= 0.5) & (rings.sum(axis=-1) >= min(2, rings.shape[-1]))
+
+
+def _hums(hertz: Floats, power: Floats, fs: float, frequencies: Sequence[float]) -> Mask:
+    """Channels in which the mains line, or its alias, dwarfs the EEG."""
+    hums = np.zeros(power.shape[:2], dtype=bool)
+    width = max(_MAINS_HALF_WIDTH_HZ, 2 * hertz[1])
+    for mains in MAINS:
+        line = alias(mains, fs)
+        # An alias lies among the EEG's own rhythms, so it must be narrow and must not be a target.
+        reach = width if line > EEG_BAND[1] else max(0.5, 1.5 * hertz[1])
+        if line < EEG_BAND[0] or any(abs(line - target) <= reach for target in frequencies):
+            continue
+        others = np.where(np.abs(hertz - line) > reach, power, 0.0)
+        hum = band_power(hertz, power, line - reach, line + reach)
+        hums |= hum > _MAINS_OVER_EEG * band_power(hertz, others, *EEG_BAND)
+    return hums
+
+
+def _swings(eeg: Floats, fs: float) -> tuple[Floats, Floats]:
+    """The median and the largest peak-to-peak range among a window's short blocks."""
+    length = max(4, round(_ARTEFACT_BLOCK_SECONDS * fs))
+    starts = np.arange(0, max(eeg.shape[-1] - length, 0) + 1, length)
+    ranges = np.maximum.reduceat(eeg, starts, axis=-1) - np.minimum.reduceat(eeg, starts, axis=-1)
+    ranges.sort(axis=-1)
+    return ranges[..., (len(starts) - 1) // 2], ranges[..., -1]
