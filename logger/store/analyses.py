@@ -1,0 +1,149 @@
+"""Further analyses of a session, kept beside the first, whose verdicts they never change."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from logger.store.schema import belongs_to, devices, metadata, packets, sessions
+
+analyses = sa.Table(
+    "analyses",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    belongs_to("session_id", "sessions.id", index=True),
+    sa.Column("method", sa.String(32), nullable=False),
+    sa.Column("window_seconds", sa.Double),
+    sa.Column("frequencies", sa.JSON, nullable=False),
+    sa.Column("progress", sa.Double, nullable=False),
+    sa.Column("updated_at", sa.Double, nullable=False),
+    sa.Column("error", sa.Text),
+    sqlite_autoincrement=True,
+)
+
+comparisons = sa.Table(
+    "analysis_comparisons",
+    metadata,
+    belongs_to("analysis_id", "analyses.id", primary_key=True),
+    belongs_to("device_id", "devices.id", primary_key=True),
+    sa.Column("figures", sa.JSON, nullable=False),
+)
+
+# A window is tied to its nearest packet, so that it is drawn and deleted with that packet.
+windows = sa.Table(
+    "analysis_windows",
+    metadata,
+    belongs_to("packet_id", "packets.id", primary_key=True),
+    belongs_to("analysis_id", "analyses.id", primary_key=True, index=True),
+    sa.Column("shift", sa.Double, primary_key=True),
+    sa.Column("best", sa.Double),
+    sa.Column("sure", sa.Boolean, nullable=False),
+    sa.Column("verdict", sa.String(16), nullable=False),
+)
+
+
+class Recipe(NamedTuple):
+    """How to analyse."""
+
+    method: str
+    #: None decodes each packet as it was sent.
+    window_seconds: float | None = None
+    #: None at all keeps each packet's own targets.
+    frequencies: Sequence[float] = ()
+
+
+class Analysis(NamedTuple):
+    id: int
+    recipe: Recipe
+    #: From 0 to 1, which means finished.
+    progress: float
+    updated_at: float
+    error: str | None
+
+
+class Window(NamedTuple):
+    """What an analysis decided for one window."""
+
+    packet_id: int
+    #: Seconds from the end of that packet to the end of the window.
+    shift: float
+    best: float | None
+    sure: bool
+    verdict: str
+
+
+def begin(connection: sa.Connection, session_id: int, recipe: Recipe, now: float) -> int | None:
+    """Record a new analysis and return its id; None if the session is gone."""
+    if connection.scalar(sa.select(sessions.c.id).where(sessions.c.id == session_id)) is None:
+        return None
+    row = recipe._asdict() | {"session_id": session_id, "progress": 0, "updated_at": now}
+    return connection.execute(analyses.insert().returning(analyses.c.id), row).scalar_one()
+
+
+def advance(
+    connection: sa.Connection, analysis_id: int, new: Sequence[Window], progress: float, now: float
+) -> bool:
+    """Add windows. False means that the analysis has been deleted, and should stop."""
+    if not _change(connection, analysis_id, progress=progress, updated_at=now):
+        return False
+    wanted = {window.packet_id for window in new}
+    kept = set(connection.scalars(sa.select(packets.c.id).where(packets.c.id.in_(wanted))))
+    if rows := [w._asdict() | {"analysis_id": analysis_id} for w in new if w.packet_id in kept]:
+        connection.execute(windows.insert(), rows)
+    return True
+
+
+def add_comparison(
+    connection: sa.Connection, analysis_id: int, device_id: int, figures: dict[str, Any]
+) -> None:
+    """Store one headband's figures, unless it or the analysis was deleted meanwhile."""
+    both = (
+        sa.select(analyses.c.id, devices.c.id, sa.literal(figures, sa.JSON))
+        .join_from(analyses, devices, devices.c.id == device_id)
+        .where(analyses.c.id == analysis_id)
+    )
+    connection.execute(comparisons.insert().from_select(list(comparisons.c), both))
+
+
+def fail(connection: sa.Connection, analysis_id: int, error: str) -> None:
+    _change(connection, analysis_id, error=error)
+
+
+def remove(connection: sa.Connection, session_id: int, analysis_id: int) -> None:
+    own = (analyses.c.id == analysis_id) & (analyses.c.session_id == session_id)
+    connection.execute(analyses.delete().where(own))
+
+
+def in_session(connection: sa.Connection, session_id: int) -> list[Analysis]:
+    """Newest first."""
+    query = sa.select(analyses).where(analyses.c.session_id == session_id)
+    return [
+        Analysis(
+            row.id,
+            Recipe(row.method, row.window_seconds, row.frequencies),
+            row.progress,
+            row.updated_at,
+            row.error,
+        )
+        for row in connection.execute(query.order_by(analyses.c.id.desc()))
+    ]
+
+
+def compared(connection: sa.Connection, analysis_id: int) -> list[dict[str, Any]]:
+    """Each headband's figures with its `name`, in the order of names."""
+    query = sa.select(devices.c.name, comparisons.c.figures).join_from(comparisons, devices)
+    query = query.where(comparisons.c.analysis_id == analysis_id).order_by(devices.c.name)
+    return [figures | {"name": name} for name, figures in connection.execute(query)]
+
+
+def windows_of(
+    connection: sa.Connection, analysis_id: int, packet_ids: Collection[int]
+) -> list[Window]:
+    query = sa.select(*(windows.c[name] for name in Window._fields))
+    query = query.where(windows.c.analysis_id == analysis_id, windows.c.packet_id.in_(packet_ids))
+    return [Window(*row) for row in connection.execute(query)]
+
+
+def _change(connection: sa.Connection, analysis_id: int, **values: Any) -> bool:
+    change = analyses.update().where(analyses.c.id == analysis_id).values(values)
+    return connection.execute(change).rowcount == 1
