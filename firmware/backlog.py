@@ -1,0 +1,100 @@
+"""Decisions waiting to be sent, and their form as packets.
+
+Windows overlap, so a waiting decision holds no samples, only their place in the stream. It is
+dropped when the stream overwrites them; the next packet then says how many were lost.
+"""
+
+import json
+import os
+from binascii import hexlify
+
+from micropython import const
+
+from .stream import FS, SAMPLE_US, STEPS_PER_COUNT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from .clock import Clock
+    from .decoding import Recipe
+    from .stream import Stream
+
+    # seq, first sample, samples, recipe, scores, decision
+    Entry = tuple[int, int, int, Recipe, array[float], int]
+
+# A string for every sample of a window would take several times the packet's own memory.
+_SAMPLES_AT_ONCE = const(32)
+
+
+class Backlog:
+    """A packet stays until it is settled. `boot` and `seq` let the server store a repeat once."""
+
+    def __init__(self, settings: dict[str, Any], stream: Stream, clock: Clock) -> None:
+        self.entries: list[Entry] = []
+        self.decode_ms = 0
+        self._stream = stream
+        self._clock = clock
+        self._origin: int | None = None
+        self._seq = self._delivered = 0
+        boot = hexlify(os.urandom(6)).decode()
+        fields = {"device": settings["device"], "boot": boot, "fs": FS, "unit": "counts"}
+        if settings["session"]:
+            fields["session"] = settings["session"]
+        self._opening = json.dumps(fields)[:-1].encode()
+
+    def add(self, first: int, length: int, outcome: tuple[Recipe, array[float], int]) -> None:
+        if self._origin is None:
+            self._origin = self._clock.uptime(self._stream.origin)
+        self.oldest()
+        self.entries.append((self._seq, first, length, outcome[0], outcome[1], outcome[2]))
+        self._seq += 1
+
+    def oldest(self) -> Entry | None:
+        """The next entry to send, after dropping those whose samples are gone."""
+        kept = self._stream.end - self._stream.capacity
+        while self.entries and self.entries[0][1] < kept:
+            self.entries.pop(0)
+        return self.entries[0] if self.entries else None
+
+    def settle(self, entry: Entry, stored: bool) -> None:
+        """Forget an entry that was stored, or that the server will never accept."""
+        if stored:
+            self._delivered = entry[1] + entry[2]
+        if self.entries and self.entries[0] is entry:
+            self.entries.pop(0)
+
+    def encode(self, entry: Entry) -> bytes:
+        """The entry as a native JSON packet. Numbers are written here to keep their digits."""
+        seq, first, length, (method, frequencies, calibration), scores, decision = entry
+        listed = ",".join(f'"{frequencies[n]}":{scores[n]:.5f}' for n in range(len(scores)))
+        fields = [
+            f'"seq":{seq},"method":"{method}","frequencies":[{",".join(frequencies)}]',
+            '"scores":{' + listed + "}",
+            '"decision":' + (frequencies[decision] if decision >= 0 else "null"),
+            f'"lost_samples":{max(0, first - self._delivered)},"decode_ms":{self.decode_ms}',
+            f'"longest_stall_us":{self._stream.longest_stall_us}',
+            self._timing(first, length),
+        ]
+        if calibration:
+            fields.append(f'"calibration":"{calibration}"')
+        pieces = [self._opening, ("," + ",".join(fields) + ',"eeg":').encode()]
+        for offset in range(0, length, _SAMPLES_AT_ONCE):
+            samples = self._stream.read(first + offset, min(_SAMPLES_AT_ONCE, length - offset))
+            text = ",".join([f"{sample / STEPS_PER_COUNT:.2f}" for sample in samples])
+            pieces.append((("," if offset else "[") + text).encode())
+        pieces.append(b"]}")
+        return b"".join(pieces)
+
+    def _timing(self, first: int, length: int) -> str:
+        """Timed on sending, so that what was sampled before the first contact gets a time too."""
+        uptime = (self._origin or 0) + first * SAMPLE_US
+        known = self._clock.server_time(uptime)
+        if not known:
+            return f'"ticks":{(uptime + (length - 1) * SAMPLE_US) % (1 << 30)}'
+        return f'"sampled_at":{_seconds(known[0])},"time_error":{_seconds(known[1])}'
+
+
+def _seconds(microseconds: int) -> str:
+    return f"{microseconds // 1_000_000}.{microseconds % 1_000_000:06d}"

@@ -1,0 +1,31 @@
+"""Stand-in for the ESP32's `time`: counters that wrap at 2^30 and move when the test says."""
+
+_MASK = (1 << 30) - 1
+_HALF = 1 << 29
+microseconds = milliseconds = 0
+
+
+def set_uptime(uptime):
+    global microseconds, milliseconds
+    microseconds, milliseconds = uptime & _MASK, uptime // 1000 & _MASK
+
+
+def ticks_us():
+    return microseconds
+
+
+def ticks_ms():
+    return milliseconds
+
+
+def ticks_add(ticks, delta):
+    return (ticks + delta) & _MASK
+
+
+def ticks_diff(later, earlier):
+    return ((later - earlier + _HALF) & _MASK) - _HALF
+
+
+def sleep_ms(duration):
+    """Only `Headband.run` sleeps; ending it here is what Ctrl-C does on a board."""
+    raise KeyboardInterrupt
