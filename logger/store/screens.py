@@ -1,0 +1,38 @@
+"""The latest timing report of each open stimulus page, in a table of bounded size."""
+
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+import sqlalchemy as sa
+
+from logger.store.schema import screens, upsert
+
+#: Past this many, the screens that have been silent longest are forgotten.
+MOST_SCREENS = 500
+
+
+class Screen(TypedDict):
+    key: str
+    seen_at: float
+    report: dict[str, Any]
+
+
+def save_screens(connection: sa.Connection, latest: Sequence[Screen]) -> None:
+    """Replace each screen's earlier report."""
+    insert = upsert(connection, screens)
+    replaced = {"seen_at": insert.excluded.seen_at, "report": insert.excluded.report}
+    # In the order of their keys, so that two servers cannot lock each other out.
+    rows = sorted(latest, key=lambda screen: screen["key"])
+    connection.execute(insert.on_conflict_do_update(screens.primary_key, set_=replaced), rows)
+    newest = sa.select(screens.c.key).order_by(screens.c.seen_at.desc()).limit(MOST_SCREENS)
+    connection.execute(screens.delete().where(screens.c.key.not_in(newest)))
+
+
+def recent_screens(connection: sa.Connection, since: float) -> list[Screen]:
+    """The screens heard from since a Unix time, the latest first."""
+    query = (
+        sa.select(screens.c.key, screens.c.seen_at, screens.c.report)
+        .where(screens.c.seen_at >= since)
+        .order_by(screens.c.seen_at.desc())
+    )
+    return [Screen(key=k, seen_at=at, report=report) for k, at, report in connection.execute(query)]

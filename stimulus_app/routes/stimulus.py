@@ -1,0 +1,39 @@
+"""The pages that flicker: the stimulus on its own, and a participant's screen in a session."""
+
+import msgspec
+from flask import Blueprint, render_template, request
+from flask.typing import ResponseReturnValue
+
+from stimulus_app.access import public
+from stimulus_app.stimulus_advice import warnings
+from stimulus_app.stimulus_link import parse_link
+
+blueprint = Blueprint("stimulus", __name__)
+
+
+@blueprint.get("/stimulus")
+@public
+def stimulus_page() -> ResponseReturnValue:
+    try:
+        link = parse_link(request.args)
+    except ValueError as reason:
+        return render_template("stimulus_refused.html", reason=reason), 400
+    return render_template(
+        "stimulus.html",
+        link=msgspec.to_builtins(link),
+        warnings=warnings(link.stimulus),
+    )
+
+
+@blueprint.get("/join")
+@blueprint.get("/join/<code>")
+@public
+def join_page(code: str = "") -> str:
+    return render_template("join.html", code=code)
+
+
+@blueprint.get("/screen")
+@public
+def participant_page() -> str:
+    """The participant's key is in the fragment, which keeps it out of every log."""
+    return render_template("participant.html")
