@@ -1,0 +1,133 @@
+/** A participant's screen in a session: puts the connection, the schedule and the stage together. */
+
+import { find } from "../shared/dom.js";
+import { Consent } from "../stimulus/consent.js";
+import { Player } from "../stimulus/player.js";
+import { showReport } from "../stimulus/readout.js";
+import { Stage } from "../stimulus/stage.js";
+import { Beeper } from "./beeper.js";
+import { Link } from "./link.js";
+import { Runner } from "./runner.js";
+import { keep, kept } from "./storage.js";
+import { View } from "./view.js";
+
+/**
+ * @typedef {object} State as the server sends it
+ * @property {string} session
+ * @property {string} participant
+ * @property {string | null} headband
+ * @property {import("../editor/design.js").Design} design
+ * @property {"waiting" | "running" | "paused" | "finished" | "stopped"} status
+ * @property {number} total
+ * @property {import("./schedule.js").Run | null} run
+ * @property {string} message
+ *
+ * @typedef {{run: number, target: number | null, correct: boolean | null, message: string | null, beat: boolean}} Feedback
+ */
+
+const STATUS_EVERY_MS = 5000;
+const SECOND_BEEP_AFTER = 0.2;
+/** Closed eyes depend on the tones, whatever volume the design gives its feedback. */
+const LEAST_EYES_VOLUME = 0.3;
+
+const key = location.hash.slice(1);
+/** @type {State | null} */
+let state = null;
+
+const stage = new Stage(find("#stimulus", HTMLCanvasElement));
+const player = new Player(stage, refresh);
+const view = new View(stage);
+const beeper = new Beeper();
+const consent = new Consent({
+  onGive() {
+    if (player.refuses) return consent.withdraw("display");
+    if (!state || state.design.feedback.beep || !state.design.stimulus) beeper.unlock();
+    refresh();
+  },
+  onWithdraw(reason) {
+    player.stop(reason);
+    queueMicrotask(refresh);
+  },
+});
+const link = new Link(key, { onMessage, onChange: refresh, onSleep: () => consent.withdraw("hidden") });
+const runner = new Runner({ stage, player, consent, link, onMoment });
+
+setInterval(refresh, STATUS_EVERY_MS);
+document.addEventListener("visibilitychange", refresh);
+addEventListener("hashchange", () => location.reload());
+
+/** @param {any} message */
+function onMessage(message) {
+  if (message.type === "state") onState(message);
+  else if (message.type === "feedback") onFeedback(message);
+  else if (message.type === "refused") onRefusal(message.error);
+}
+
+/** @param {State} next */
+function onState(next) {
+  const isNewSession = next.session !== state?.session;
+  // Consent was to the flicker of the last session, not to this one's.
+  if (isNewSession && state) consent.withdraw("stopped");
+  if (isNewSession) player.load(next.design.stimulus);
+  state = next;
+  // The server calls a run finished by its own clock, which may be a frame ahead of this screen.
+  runner.follow(next.run, next.status === "finished" ? null : next.status === "stopped" ? "stopped" : "paused");
+  refresh();
+}
+
+/** @param {Feedback} feedback */
+function onFeedback({ target, correct, message, beat }) {
+  if (!state || !consent.given) return;
+  const { feedback, commands } = state.design;
+  const steady = runner.moment.phase === "steady";
+  if (message !== null) state.message = message;
+  view.showMoment(state, runner.moment, link.outbox.size);
+  // A result that comes during the next trial's flicker would only draw the eyes away.
+  if (runner.moment.phase === "flicker") return;
+  if (feedback.mark && target !== null) view.mark(target, correct);
+  const due = steady && commands === "paced" ? beat : target !== null;
+  if (feedback.beep && !feedback.interval && due) beeper.beep(feedback);
+}
+
+/** @param {string} reason */
+function onRefusal(reason) {
+  consent.withdraw("stopped");
+  for (const [name, value] of kept("joined:")) if (value.key === key) keep(name, null);
+  view.showRefusal(reason);
+}
+
+/**
+ * @param {import("./schedule.js").Moment} moment
+ * @param {import("./schedule.js").Moment} previous
+ */
+function onMoment(moment, previous) {
+  if (!state) return;
+  view.showMoment(state, moment, link.outbox.size);
+  keepMetronome();
+  if (state.design.stimulus || !consent.given) return;
+  const tone = { ...state.design.feedback, volume: Math.max(state.design.feedback.volume, LEAST_EYES_VOLUME) };
+  if (moment.phase === "flicker" || previous.phase === "flicker") beeper.beep(tone);
+  if (previous.phase === "flicker") beeper.beep(tone, SECOND_BEEP_AFTER);
+}
+
+function keepMetronome() {
+  const running = state?.run && consent.given && link.clock.synchronised && runner.moment.phase !== "finished";
+  if (!running || !state?.run || !state.design.feedback.beep || !state.design.feedback.interval) {
+    return beeper.stopMetronome();
+  }
+  const { feedback } = state.design;
+  beeper.startMetronome(feedback, link.clock.toLocal(state.run.start), 1000 * feedback.interval);
+}
+
+/** Bring the schedule, the page and the researcher's view of this screen up to date. */
+function refresh() {
+  runner.update();
+  keepMetronome();
+  const report = player.report();
+  showReport(report);
+  view.showStanding(state, link);
+  if (!state) return;
+  view.showMoment(state, runner.moment, link.outbox.size);
+  const clockError = link.clock.synchronised ? link.clock.error(performance.now()) : null;
+  link.send({ type: "status", consent: consent.given, hidden: document.hidden, clock_error: clockError, ...report });
+}

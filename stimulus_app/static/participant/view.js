@@ -1,0 +1,138 @@
+/** The words and marks on a participant's screen. All of it changes outside the frame loop. */
+
+import { find, setText } from "../shared/dom.js";
+import { count } from "../shared/format.js";
+import { targetName } from "../stimulus/stage.js";
+
+/** @typedef {import("./schedule.js").Moment} Moment */
+/** @typedef {import("./screen.js").State} State */
+
+const MARK_MS = 900;
+/** Only the end of a long message fits on a phone. */
+const MESSAGE_TAIL = 28;
+/** @type {Record<string, [string, string]>} */
+const BETWEEN_RUNS = {
+  waiting: ["You are ready", "The researcher will start the session. Keep this page in front."],
+  paused: ["Paused", "Rest your eyes. The researcher will go on in a moment."],
+  stopped: ["The session has ended", "Thank you. You can close this page."],
+  finished: ["That was the last trial", "Thank you. Keep this page open in case there is more."],
+};
+
+export class View {
+  #stage;
+  #markTimer = 0;
+
+  /** @param {import("../stimulus/stage.js").Stage} stage */
+  constructor(stage) {
+    this.#stage = stage;
+  }
+
+  /**
+   * @param {State} state
+   * @param {Moment} moment
+   * @param {number} unsent how many trial records the server lacks
+   */
+  showMoment(state, { phase, trial }, unsent) {
+    const over = phase === "waiting" && state.status === "finished";
+    setData(document.body, "phase", over ? "finished" : phase);
+    setData(document.body, "trial", trial?.index);
+    setData(document.body, "onset", trial?.onset);
+    this.#stage.overlays.forEach((overlay, index) => overlay.toggleAttribute("data-cued", index === trial?.cue));
+    if (phase === "flicker" || phase === "waiting") this.#clearMark();
+    if (trial) setText(find("#progress"), `Trial ${trial.index + 1} of ${state.total} · `);
+    else if (phase !== "rest") setText(find("#progress"), "");
+    setText(find("#instruction"), this.#instruction(state, phase, trial));
+
+    const [heading, detail] = announcement(state, phase, trial) ?? ["", ""];
+    const waitsToSend = unsent && (phase === "waiting" || phase === "finished");
+    find(".announcement").hidden = !heading;
+    setText(find(".announcement h2"), heading);
+    setText(find(".announcement p"), waitsToSend ? `Keep this page open: ${count(unsent, "trial")} still to send.` : detail);
+  }
+
+  /**
+   * @param {State | null} state
+   * @param {import("./link.js").Link} link
+   */
+  showStanding(state, link) {
+    if (state) setText(find("#whose"), [state.participant, state.headband, state.session].filter(Boolean).join(" · "));
+    setText(find("#standing"), standing(state, link));
+    setText(find("#offline"), link.online ? "" : "Offline · ");
+  }
+
+  /**
+   * Mark the decoded target for a moment.
+   * @param {number} target
+   * @param {boolean | null} correct null where there was no cue
+   */
+  mark(target, correct) {
+    this.#clearMark();
+    setData(this.#stage.overlays[target], "decoded", correct === false ? "✕" : "✓");
+    this.#markTimer = window.setTimeout(() => this.#clearMark(), MARK_MS);
+  }
+
+  /** @param {string} reason */
+  showRefusal(reason) {
+    find(".gate .card").hidden = true;
+    find("#refusal").hidden = false;
+    setText(find("#refusal .notice"), reason);
+  }
+
+  #clearMark() {
+    clearTimeout(this.#markTimer);
+    for (const overlay of this.#stage.overlays) overlay.removeAttribute("data-decoded");
+  }
+
+  /**
+   * @param {State} state
+   * @param {Moment["phase"]} phase
+   * @param {Moment["trial"]} trial
+   */
+  #instruction({ message }, phase, trial) {
+    if (phase === "steady") {
+      if (!message) return "Look at a target to choose it";
+      return message.length > MESSAGE_TAIL ? `…${message.slice(-MESSAGE_TAIL)}` : message;
+    }
+    if (!trial) return phase === "rest" ? "Rest and blink" : "Get ready";
+    if (trial.cue === null) return "Nothing flickers this time: look at the screen";
+    return `Look at ${targetName(this.#stage.stimulus.targets[trial.cue], trial.cue)}`;
+  }
+}
+
+/**
+ * What covers the targets when there is nothing to look at.
+ * @param {State} state
+ * @param {Moment["phase"]} phase
+ * @param {Moment["trial"]} trial
+ * @returns {[string, string] | null}
+ */
+function announcement(state, phase, trial) {
+  if (phase === "finished") return BETWEEN_RUNS.finished;
+  if (phase === "waiting") return BETWEEN_RUNS[state.status] ?? BETWEEN_RUNS.waiting;
+  if (state.design.stimulus) return null;
+  if (trial?.kind === "eyes-closed") return ["Close your eyes", "Keep them closed until you hear two beeps."];
+  if (trial) return ["Keep your eyes open", "Look here and keep still."];
+  return [phase === "rest" ? "Open your eyes" : "Get ready", "Turn the sound up: beeps mark each start and end."];
+}
+
+/**
+ * @param {State | null} state
+ * @param {import("./link.js").Link} link
+ */
+function standing(state, link) {
+  const unsent = link.outbox.size ? ` ${count(link.outbox.size, "trial")} will be sent when it is back.` : "";
+  if (!link.online) return `The server cannot be reached; trying again.${unsent}`;
+  if (!state || !link.clock.synchronised) return "Setting the clock by the server…";
+  if (state.status === "running") return "The session is under way, and you can join it now.";
+  return state.status === "stopped" ? "The session has ended." : "The researcher will start the session.";
+}
+
+/**
+ * @param {HTMLElement} holder
+ * @param {string} name
+ * @param {string | number | undefined} value
+ */
+function setData(holder, name, value) {
+  if (value === undefined) delete holder.dataset[name];
+  else if (holder.dataset[name] !== String(value)) holder.dataset[name] = String(value);
+}
