@@ -1,0 +1,13 @@
+"""The page on which a session is designed."""
+
+from flask import Blueprint, render_template
+
+from stimulus_app.stimulus import LAYOUTS, MAX_LABEL, MAX_TARGETS, WAVEFORMS
+
+blueprint = Blueprint("design_editor", __name__)
+
+
+@blueprint.get("/dashboard/experiments/new")
+def editor_page() -> str:
+    limits = {"layouts": LAYOUTS, "targets": MAX_TARGETS, "label": MAX_LABEL}
+    return render_template("design_editor.html", limits=limits, waveforms=WAVEFORMS)
