@@ -43,13 +43,15 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
 def replace(
     connection: sa.Connection, participant_id: int, new: list[tuple[Calibration, bytes | None]]
-) -> None:
-    """Make these a participant's calibrations, one for each headband that they wore."""
+) -> list[Calibration]:
+    """Make these a participant's calibrations, one for each headband. Returns the former ones."""
+    former = _load(connection, calibrations.c.participant_id == participant_id)
     connection.execute(calibrations.delete().where(calibrations.c.participant_id == participant_id))
     for calibration, fitted in new:
         row = msgspec.structs.asdict(calibration)
         del row["id"], row["person"]
         connection.execute(calibrations.insert(), row | {"model": fitted})
+    return former
 
 
 def of_headbands(connection: sa.Connection, device_ids: Collection[int]) -> list[Calibration]:

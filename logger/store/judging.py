@@ -6,7 +6,7 @@ loses no work. Servers may do the same work twice; `win` lets one of them store 
 """
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -46,10 +46,10 @@ def queue_for_packets(connection: sa.Connection, packet_ids: list[int]) -> None:
     connection.execute(_FOR_PACKETS, {"ids": packet_ids})
 
 
-def next_participants(connection: sa.Connection, limit: int) -> list[int]:
-    """The ids of those who have waited longest."""
+def waiting(connection: sa.Connection) -> list[int]:
+    """The ids of the participants who have work queued, the longest wait first."""
     query = sa.select(judging.c.participant_id).group_by(judging.c.participant_id)
-    return list(connection.scalars(query.order_by(sa.func.min(judging.c.id)).limit(limit)))
+    return list(connection.scalars(query.order_by(sa.func.min(judging.c.id))))
 
 
 def tasks(connection: sa.Connection, participant_ids: Collection[int]) -> list[Task]:
@@ -57,13 +57,22 @@ def tasks(connection: sa.Connection, participant_ids: Collection[int]) -> list[T
     return [Task(*row) for row in connection.execute(query.order_by(judging.c.id))]
 
 
-def win(connection: sa.Connection, participant_id: int, revision: int) -> bool:
-    """Take the right to store results that were worked out from this `revision`.
+def win(connection: sa.Connection, participant_id: int, revision: int, **changes: Any) -> bool:
+    """Take the right to store results that were worked out from this `revision`, with `changes`.
 
     Read the revision before the tasks, and the tasks before the packets. Call this in order
     of participant id.
     """
-    return connection.execute(_WIN, {"participant": participant_id, "seen": revision}).rowcount == 1
+    values = {"participant": participant_id, "seen": revision, **changes}
+    return connection.execute(_WIN, values).rowcount == 1
+
+
+def settle_calibration(connection: sa.Connection, participant_id: int, due: int | None) -> bool:
+    """Take the right to store a calibration, unless its trials changed since `due` was read."""
+    change = participants.update().where(
+        participants.c.id == participant_id, participants.c.calibration_due == due
+    )
+    return connection.execute(change.values(calibration_due=None)).rowcount == 1
 
 
 def finish(connection: sa.Connection, task_ids: Collection[int]) -> None:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from logger.store import names
 from logger.store.experiments import experiments
-from logger.store.schema import belongs_to, devices, metadata
+from logger.store.schema import belongs_to, devices, metadata, tallies
 
 participants = sa.Table(
     "participants",
@@ -27,7 +27,7 @@ participants = sa.Table(
     sa.Column("screen", sa.JSON(none_as_null=True)),
     sa.Column("free_use", sa.JSON(none_as_null=True)),
     sa.Column("revision", sa.Integer, nullable=False, server_default="0"),
-    sa.Column("calibration_due", sa.Boolean, nullable=False, server_default=sa.false(), index=True),
+    sa.Column("calibration_due", sa.Integer, index=True),
     sqlite_autoincrement=True,
 )
 
@@ -63,7 +63,8 @@ class Participant(msgspec.Struct, frozen=True, kw_only=True):
     free_use: dict[str, Any] | None
     #: Counts the times that judgements were stored, so that two servers cannot both store one.
     revision: int
-    calibration_due: bool
+    #: The revision at which their calibration trials last changed, until they are fitted again.
+    calibration_due: int | None
 
 
 def add(
@@ -83,7 +84,7 @@ def add(
         participants.insert().returning(participants.c.id), row
     ).scalar_one()
     if not name:
-        rename(connection, new_id, f"P{new_id}")
+        change(connection, new_id, name=f"P{new_id}")
     return several(connection, [new_id])[0]
 
 
@@ -105,21 +106,26 @@ def with_keys(connection: sa.Connection, keys: Collection[str]) -> list[Particip
 
 
 def awaiting_calibration(connection: sa.Connection) -> list[Participant]:
-    return _load(connection, participants.c.calibration_due == sa.true())
+    return _load(connection, participants.c.calibration_due.is_not(None))
 
 
 def simulated_and_paired(connection: sa.Connection) -> list[Participant]:
     return _load(connection, participants.c.simulated & participants.c.device_id.is_not(None))
 
 
+def headbands(connection: sa.Connection, limit: int) -> list[dict[str, Any]]:
+    """Headbands to choose from, with `seen_at` and `paired_session_id`, the last heard first."""
+    seen_at = sa.select(sa.func.max(tallies.c.last_at)).where(tallies.c.device_id == devices.c.id)
+    column = sa.func.coalesce(seen_at.scalar_subquery(), 0).label("seen_at")
+    query = sa.select(devices.c.id, devices.c.name, devices.c.paired_session_id, column)
+    rows = connection.execute(query.order_by(column.desc()).limit(limit))
+    return [dict(row) for row in rows.mappings()]
+
+
 def headcounts(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, int]:
     query = sa.select(participants.c.session_id, sa.func.count())
     query = query.where(participants.c.session_id.in_(session_ids))
     return dict(connection.execute(query.group_by(participants.c.session_id)).tuples().all())
-
-
-def rename(connection: sa.Connection, participant_id: int, name: str) -> None:
-    change(connection, participant_id, name=name)
 
 
 def remove(connection: sa.Connection, participant: Participant, now: float) -> None:
@@ -134,10 +140,9 @@ def pair(
     """Give a participant a headband, taking it from whoever had it; None takes theirs away."""
     if device_id == participant.device_id:
         return
-    involved = sorted({device_id, participant.device_id} - {None})  # type: ignore[type-var]
+    involved = sorted(each for each in (device_id, participant.device_id) if each is not None)
     # Changing the headbands' rows first makes two servers take turns.
     for each in involved:
-        assert each is not None
         names.pair(connection, each, participant.session_id if each == device_id else None)
     _end_pairings(connection, involved, now)
     if device_id is not None:
@@ -155,6 +160,14 @@ def worn_at(connection: sa.Connection, participant_id: int, time: float) -> int 
             pairings.c.until.is_(None) | (pairings.c.until > time),
         )
     )
+
+
+def last_free_headband(connection: sa.Connection, participant_id: int) -> int | None:
+    """The id of the headband that a participant wore last, unless someone has it now."""
+    last = sa.select(devices.c.id, devices.c.paired_session_id).join(pairings)
+    last = last.where(pairings.c.participant_id == participant_id).order_by(pairings.c.id.desc())
+    row = connection.execute(last.limit(1)).first()
+    return row.id if row is not None and row.paired_session_id is None else None
 
 
 def left_paired(connection: sa.Connection, stopped_before: float) -> list[Participant]:
@@ -192,7 +205,7 @@ def _load(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> list[
     return [Participant(**row) for row in connection.execute(_SELECT.where(condition)).mappings()]
 
 
-def _end_pairings(connection: sa.Connection, device_ids: list[Any], now: float) -> None:
+def _end_pairings(connection: sa.Connection, device_ids: list[int], now: float) -> None:
     wearers = participants.update().where(participants.c.device_id.in_(device_ids))
     connection.execute(wearers.values(device_id=None))
     current = pairings.update().where(

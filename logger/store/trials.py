@@ -161,6 +161,14 @@ def several(connection: sa.Connection, ids: Collection[int]) -> list[Trial]:
     return _load(connection, [trials.c.id.in_(ids)], frame_logs=False)
 
 
+def newest(connection: sa.Connection, session_id: int, limit: int) -> list[Trial]:
+    """The trials of a session that were stored last, by onset."""
+    last = sa.select(trials.c.id).where(trials.c.session_id == session_id)
+    return several(
+        connection, connection.scalars(last.order_by(trials.c.id.desc()).limit(limit)).all()
+    )
+
+
 def last_cued_session(connection: sa.Connection, device_id: int) -> int | None:
     """The session of a headband's newest valid trial with a cue on a screen."""
     query = sa.select(trials.c.session_id).where(

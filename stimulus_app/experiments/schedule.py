@@ -47,6 +47,7 @@ def plan(design: Design) -> tuple[Planned, ...]:
     return tuple(trials)
 
 
+@lru_cache(maxsize=16)
 def calibration_trials(design: Design) -> int:
     """How many trials, from the first, are in the repeats that calibrate."""
     if design.mode != "cued":

@@ -66,7 +66,7 @@ def _create_participants() -> None:
         sa.Column("screen", sa.JSON),
         sa.Column("free_use", sa.JSON),
         _required("revision", sa.Integer, server_default="0"),
-        _required("calibration_due", sa.Boolean, server_default=sa.false(), index=True),
+        sa.Column("calibration_due", sa.Integer, index=True),
         sqlite_autoincrement=True,
     )
     op.create_table(

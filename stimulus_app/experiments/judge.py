@@ -1,0 +1,184 @@
+"""Working through the queue of trials and free use. It runs on any thread, of any server."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from logger.store import calibrations, experiments, judging, participants, records, trials
+from logger.store.calibrations import Calibration
+from logger.store.database import Database, StoreError
+from logger.store.experiments import Experiment
+from logger.store.judging import Task
+from logger.store.participants import Participant
+from logger.store.records import Record
+from logger.store.trials import NO_TARGET, Judgement, Trial
+from stimulus_app.experiments import models, reports, schedule, windows
+from stimulus_app.experiments.design import stored_design
+from stimulus_app.experiments.free_use import FreeUse, Progress
+from stimulus_app.experiments.judgement import judge
+
+_FREE_USE_PACKETS = 400
+#: After a backlog, screens are told of the last few selections only.
+_MOST_ANNOUNCED = 5
+_log = logging.getLogger("flickerlab")
+
+
+@dataclass
+class Case:
+    """One participant's queued work: first what was read for it, then what came of it."""
+
+    participant: Participant
+    experiment: Experiment
+    calibrations: list[Calibration]
+    #: Trials that can be judged, each with its packets.
+    trials: list[tuple[Trial, list[Record]]] = field(default_factory=list)
+    free_use: tuple[Progress, list[Record]] | None = None
+    finished_tasks: list[int] = field(default_factory=list)
+    judged: list[tuple[int, Judgement, float]] = field(default_factory=list)
+    changes: dict[str, Any] = field(default_factory=dict)
+    feedback: list[dict[str, Any]] = field(default_factory=list)
+
+
+def work_out(database: Database, participant_ids: Collection[int]) -> list[Case]:
+    """Judge what is queued for these participants. Nothing is stored until `store`."""
+    cases = database.read(_read, participant_ids)
+    for case in cases:
+        for trial, found in case.trials:
+            _judge_trial(database, case, trial, found)
+        if case.free_use is not None:
+            _carry_on(database, case, *case.free_use)
+    return [case for case in cases if case.finished_tasks]
+
+
+def store(connection: Any, cases: list[Case]) -> list[dict[str, Any]]:
+    """Store the cases that no other server got to first, and return their feedback."""
+    won = [
+        case
+        for case in cases
+        if judging.win(connection, case.participant.id, case.participant.revision, **case.changes)
+    ]
+    trials.save_judgements(connection, [each for case in won for each in case.judged])
+    judging.finish(connection, [task for case in won for task in case.finished_tasks])
+    return [each for case in won for each in case.feedback]
+
+
+def _read(connection: Any, participant_ids: Collection[int]) -> list[Case]:
+    people = participants.several(connection, participant_ids)
+    queued: defaultdict[int, list[Task]] = defaultdict(list)
+    for task in judging.tasks(connection, participant_ids):
+        queued[task.participant_id].append(task)
+    trial_ids = {task.trial_id for tasks in queued.values() for task in tasks if task.trial_id}
+    shown = {trial.id: trial for trial in trials.several(connection, trial_ids)}
+    running = experiments.several(connection, {person.session_id for person in people})
+    worn = {each.device_id for each in (*people, *shown.values()) if each.device_id}
+    fitted = calibrations.of_headbands(connection, worn)
+    cases = [Case(p, running[p.session_id], fitted) for p in people if p.session_id in running]
+    for case in cases:
+        tasks = queued[case.participant.id]
+        for trial_id in dict.fromkeys(task.trial_id for task in tasks):
+            if trial_id is None:
+                case.free_use = _read_free_use(connection, case)
+            elif trial_id in shown and not _read_trial(connection, case, shown[trial_id]):
+                continue
+            case.finished_tasks += [task.id for task in tasks if task.trial_id == trial_id]
+    return cases
+
+
+def _read_trial(connection: Any, case: Case, trial: Trial) -> bool:
+    """Add a trial to its case if its packets are there. False keeps it in the queue."""
+    found = windows.packets_of(connection, stored_design(case.experiment.design), trial)
+    if found is None:
+        return True
+    # The analyser may have looked for waiting trials just before this one was stored.
+    if any(record.verdict is None for record in found):
+        return False
+    case.trials.append((trial, found))
+    return True
+
+
+def _read_free_use(connection: Any, case: Case) -> tuple[Progress, list[Record]] | None:
+    person, runs = case.participant, case.experiment.runs
+    if person.device_id is None or not runs or not runs[-1].steady or runs[-1].ended_at:
+        return None
+    progress = msgspec.convert(person.free_use or {"run": runs[-1].id}, Progress)
+    if progress.run != runs[-1].id:
+        progress = Progress(run=runs[-1].id)
+    since, owners = runs[-1].start + progress.cursor, (person.session_id, person.device_id)
+    return progress, records.between(connection, *owners, since, 2**40, limit=_FREE_USE_PACKETS)
+
+
+def _calibrated(
+    database: Database, case: Case, device_id: int | None, time: float
+) -> models.Calibrated | None:
+    stimulus = stored_design(case.experiment.design).stimulus
+    if stimulus is None or device_id is None:
+        return None
+    name = case.participant.name
+    return models.load(
+        database, models.in_force(case.calibrations, name, device_id, stimulus, time)
+    )
+
+
+def _judge_trial(database: Database, case: Case, trial: Trial, found: list[Record]) -> None:
+    design = stored_design(case.experiment.design)
+    calibrates = trial.index < schedule.calibration_trials(design)
+    try:
+        calibrated = _calibrated(database, case, trial.device_id, trial.onset)
+        judgement = judge(design, trial, found, calibrated)
+    except StoreError:
+        raise
+    except Exception as error:
+        _log.exception("Trial %d could not be judged", trial.id)
+        judgement = Judgement(reason=f"Judging failed on this trial: {type(error).__name__}.")
+    case.judged.append((trial.id, judgement, found[-1].packet.ends_at))
+    if calibrates and trial.cue is not None:
+        case.changes["calibration_due"] = case.participant.revision + 1
+    # Only the first judgement is news: a later one would mark a target during another trial.
+    if trial.judgement is None and design.stimulus is not None:
+        target = _named(judgement.reference_decision)
+        case.feedback.append(
+            _feedback(case, reports.run_of(trial), target, found[-1].packet.ends_at)
+            | {"index": trial.index, "best": judgement.reference_best}
+            | {"correct": None if target is None else target == trial.cue}
+        )
+
+
+def _carry_on(database: Database, case: Case, progress: Progress, found: list[Record]) -> None:
+    design, run = stored_design(case.experiment.design), case.experiment.runs[-1]
+    if design.stimulus is None or not found:
+        return
+    person, now = case.participant, found[-1].packet.ends_at
+    calibrated = _calibrated(database, case, person.device_id, now)
+    use = FreeUse(design, design.stimulus, run, calibrated, reports.steady_clock_error(person))
+    stretches = windows.stretches_of(found)
+    selections = use.advance(progress, stretches)
+    if not stretches:
+        progress.cursor = now - run.start
+    case.changes["free_use"] = msgspec.to_builtins(progress)
+    for selection in selections[-_MOST_ANNOUNCED:]:
+        target = _named(selection.target)
+        case.feedback.append(
+            _feedback(case, run.id, target, selection.time)
+            | {"best": target, "message": progress.message, "beat": selection.beat}
+        )
+
+
+def _named(target: int | None) -> int | None:
+    return None if target == NO_TARGET else target
+
+
+def _feedback(case: Case, run: int, target: int | None, time: float) -> dict[str, Any]:
+    """What the "feedback" event carries. Screens get it without `participant` and `session`."""
+    return {
+        "participant": case.participant.id,
+        "session": case.participant.session_id,
+        "run": run,
+        "time": time,
+        "target": target,
+        **dict.fromkeys(("index", "best", "correct", "message")),
+        "beat": False,
+    }

@@ -1,0 +1,53 @@
+"""The background work of experiments: judging, calibrating and releasing headbands.
+
+The work to do is in the store, so events only make it prompt. What a crash or another server
+left undone is found within a second.
+"""
+
+import time
+
+import gevent
+
+from logger.store import judging, participants
+from stimulus_app.experiments import calibrator, control, judge
+from stimulus_app.services import Services
+
+#: Participants judged in one commit: enough to share its cost, few enough to keep feedback prompt.
+_BATCH = 25
+_SWEEP_SECONDS = 1.0
+#: Passes start no closer together than this, so that a busy analyser does not set them spinning.
+_PAUSE_SECONDS = 0.01
+
+
+class Loops:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._news = services.events.subscribe("own-verdicts", "own-trials", limit=1)
+        for step in (self._judge, self._calibrate, self._release):
+            services.keep_running(step)
+
+    def _judge(self) -> None:
+        services = self._services
+        waiting = services.read(judging.waiting)
+        for first in range(0, len(waiting), _BATCH):
+            cases = services.offload(
+                judge.work_out, services.database, waiting[first : first + _BATCH]
+            )
+            if cases and (feedback := services.write(judge.store, cases)):
+                services.events.publish("feedback", feedback)
+        gevent.sleep(_PAUSE_SECONDS)
+        self._news.take(_SWEEP_SECONDS)
+
+    def _calibrate(self) -> None:
+        services = self._services
+        gevent.sleep(_SWEEP_SECONDS / 2)
+        for participant_id in services.read(calibrator.ready, time.time()):
+            result = services.offload(calibrator.work_out, services.database, participant_id)
+            if result is not None:
+                services.write(calibrator.store, *result)
+                services.events.publish_here("own-trials", {})
+
+    def _release(self) -> None:
+        gevent.sleep(control.RELEASE_SECONDS / 4)
+        if self._services.read(participants.left_paired, time.time() - control.RELEASE_SECONDS):
+            self._services.write(control.release_headbands, time.time())

@@ -1,0 +1,90 @@
+"""Which decoder a window gets: the person's calibrated one where it is allowed, or the plain one."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import decoder
+from decoder.model import Model
+from logger.packet import digest
+from logger.store import calibrations
+from logger.store.calibrations import Calibration
+from logger.store.database import Database
+from stimulus_app.experiments.windows import Window
+from stimulus_app.stimulus import Stimulus
+
+#: Sample rates closer than this share are one rate, seen through a clock's drift.
+_SAME_RATE = 0.002
+
+
+class Calibrated(NamedTuple):
+    """A stored model, with the conditions that it was fitted under."""
+
+    model: Model
+    channels: int
+    phase_locked: bool
+
+    def suits(self, window: Window) -> bool:
+        return (
+            len(window.eeg) == self.channels
+            and abs(window.fs / self.model.fs - 1) < _SAME_RATE
+            and (window.phase_locked or not self.phase_locked)
+        )
+
+
+@lru_cache(maxsize=64)
+def targets_digest(stimulus: Stimulus) -> str:
+    """Equal for two stimuli whose targets flicker alike, whatever their labels and layout."""
+    numbers = [*stimulus.frequencies, *stimulus.phases, stimulus.bit_rate or 0]
+    flicker = [f"{number:.6f}" for number in numbers]
+    return digest(" ".join([*flicker, *stimulus.codes, stimulus.waveform]).encode()).hex()
+
+
+def in_force(
+    candidates: Iterable[Calibration], person: str, device_id: int, stimulus: Stimulus, time: float
+) -> Calibration | None:
+    """The newest tested calibration that was complete by `time`, if it helped.
+
+    A newer one that did not help ends an older one's use: the electrode has probably moved.
+    """
+    wanted = (person, device_id, targets_digest(stimulus))
+    tested = [
+        each
+        for each in candidates
+        if (each.person, each.device_id, each.targets) == wanted
+        and each.valid_from <= time
+        and each.helps is not None
+    ]
+    return tested[-1] if tested and tested[-1].helps else None
+
+
+def load(database: Database, calibration: Calibration | None) -> Calibrated | None:
+    """The model of a calibration; None if there is none, or it has just been replaced."""
+    model = calibration and _stored_model(database, calibration.id)
+    if calibration is None or model is None:
+        return None
+    return Calibrated(model, calibration.report["channels"], calibration.report["phase_locked"])
+
+
+def choose(stimulus: Stimulus, calibrated: Calibrated | None, window: Window) -> Model:
+    """The decoder for a window. Raises ValueError, with a sentence, where there is none."""
+    if calibrated is not None and calibrated.suits(window):
+        return calibrated.model
+    if not stimulus.codes:
+        return uncalibrated(stimulus, round(window.fs, 1))
+    if window.phase_locked:
+        raise ValueError("Codes are decoded only once calibration trials have been run.")
+    raise ValueError("Codes need a whole window with synchronised time, and this one lacks it.")
+
+
+@lru_cache(maxsize=64)
+def uncalibrated(stimulus: Stimulus, fs: float) -> Model:
+    return decoder.create(
+        "reference", frequencies=stimulus.frequencies, phases=stimulus.phases, fs=fs
+    )
+
+
+@lru_cache(maxsize=512)
+def _stored_model(database: Database, calibration_id: int) -> Model | None:
+    stored = database.read(calibrations.model, calibration_id)
+    return None if stored is None else decoder.load(stored)

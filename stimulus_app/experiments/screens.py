@@ -1,0 +1,141 @@
+"""The participants' screens that are connected to this server."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import gevent
+import msgspec
+from gevent.event import AsyncResult, Event
+from gevent.lock import Semaphore
+
+from logger.store import participants
+from stimulus_app.experiments import reports, views
+from stimulus_app.experiments.design import stored_design
+from stimulus_app.experiments.reports import Status, TrialRecord
+from stimulus_app.services import Services
+from stimulus_app.sockets import LiveSocket
+
+#: A participant's oldest connection is closed to make room for one more than this.
+MOST_SOCKETS = 4
+#: States are read again this often, in case news of a change was lost between servers.
+_RESYNC_SECONDS = 2.0
+_UNKNOWN_KEY = "This link is no longer valid; join again with the session's code."
+_PRIVATE = ("participant", "session", "time")
+
+
+@dataclass(eq=False)
+class _Screen:
+    socket: LiveSocket
+    key: str
+    participant_id: int = 0
+    simulated: bool = False
+    wants_feedback: bool = False
+    #: The last state that it was sent, without the message, which feedback keeps up to date.
+    state: dict[str, Any] | None = None
+
+
+class Screens:
+    """Sends each screen its own state and feedback, and stores what screens report in batches."""
+
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._screens: dict[LiveSocket, _Screen] = {}
+        self._changes = services.events.subscribe("experiment")
+        self._feedback = services.events.subscribe("feedback")
+        # One reading at a time, so that an older state cannot overtake a newer one.
+        self._reading = Semaphore()
+        self._statuses: dict[int, dict[str, Any]] = {}
+        self._records: list[tuple[str, TrialRecord, AsyncResult]] = []
+        self._record_arrived = Event()
+        for step in (self._follow, self._give_feedback, self._save_records, self._save_statuses):
+            services.keep_running(step)
+
+    def admit(self, socket: LiveSocket, key: str) -> bool:
+        """Send a new screen its state, or refuse it if its key is unknown."""
+        screen = _Screen(socket, key)
+        self._update([screen])
+        if screen.state is None:
+            return False
+        same_key = [other for other in self._screens.values() if other.key == key]
+        for oldest in same_key[: max(len(same_key) + 1 - MOST_SOCKETS, 0)]:
+            oldest.socket.close()
+        self._screens[socket] = screen
+        return True
+
+    def leave(self, socket: LiveSocket) -> None:
+        self._screens.pop(socket, None)
+
+    def report(self, socket: LiveSocket, status: Status) -> None:
+        screen = self._screens[socket]
+        if not screen.simulated:
+            report = msgspec.structs.asdict(status) | {"seen_at": time.time()}
+            self._statuses[screen.participant_id] = report
+
+    def record(self, socket: LiveSocket, record: TrialRecord) -> str | None:
+        """Return None once a trial record is durable, or why it can never be stored."""
+        outcome = AsyncResult()
+        self._records.append((self._screens[socket].key, record, outcome))
+        self._record_arrived.set()
+        return outcome.get()
+
+    def _follow(self) -> None:
+        self._changes.take(_RESYNC_SECONDS)
+        if self._screens:
+            self._update(list(self._screens.values()))
+
+    def _update(self, screens: list[_Screen]) -> None:
+        with self._reading:
+            keys = {screen.key for screen in screens}
+            states = self._services.read(views.screen_states, keys, time.time())
+            for screen in screens:
+                if screen.key in states:
+                    _bring_up_to_date(screen, *states[screen.key])
+                else:
+                    screen.socket.send({"type": "refused", "error": _UNKNOWN_KEY})
+                    screen.socket.close()
+
+    def _give_feedback(self) -> None:
+        news = [each for _, batch in self._feedback.take() for each in batch]
+        listening: dict[int, list[_Screen]] = {}
+        for screen in self._screens.values():
+            if screen.wants_feedback:
+                listening.setdefault(screen.participant_id, []).append(screen)
+        for feedback in news:
+            message = {name: value for name, value in feedback.items() if name not in _PRIVATE}
+            for screen in listening.get(feedback["participant"], ()):
+                screen.socket.send({"type": "feedback", **message})
+
+    def _save_records(self) -> None:
+        """All screens end a trial together, so their records share one commit."""
+        self._record_arrived.wait()
+        self._record_arrived.clear()
+        batch, self._records = self._records, []
+        received = [(key, record) for key, record, _ in batch]
+        try:
+            answers = self._services.write(reports.save_records, received, time.time())
+        except Exception as error:
+            for *_, outcome in batch:
+                outcome.set_exception(error)
+            return
+        for (*_, outcome), answer in zip(batch, answers, strict=True):
+            outcome.set(answer)
+        self._services.events.publish_here("own-trials", {})
+
+    def _save_statuses(self) -> None:
+        gevent.sleep(0.5)
+        statuses, self._statuses = self._statuses, {}
+        if statuses:
+            self._services.write(participants.save_screens, statuses)
+
+
+def _bring_up_to_date(
+    screen: _Screen, person: participants.Participant, state: dict[str, Any]
+) -> None:
+    feedback = stored_design(bytes(state["design"]).decode()).feedback
+    screen.participant_id, screen.simulated = person.id, person.simulated
+    screen.wants_feedback = feedback.mark or feedback.beep
+    comparable = state | {"message": ""}
+    if comparable != screen.state:
+        screen.state = comparable
+        screen.socket.send(state if screen.wants_feedback else comparable)
