@@ -71,9 +71,9 @@ def guard() -> Response | None:
         return sign_in(urlsplit(request.base_url).path + (f"?{query}" if query else ""))
     if signed_in():
         return None
-    if is_page():
-        return redirect("/sign-in")
-    abort(401, 'This needs the researcher\'s token: send "Authorization: Bearer TOKEN".')
+    if not is_page():
+        abort(401, 'This needs the researcher\'s token: send "Authorization: Bearer TOKEN".')
+    return redirect("/sign-in")
 
 
 def add_headers(response: Response) -> Response:

@@ -1,0 +1,101 @@
+"""Simulated headbands that do what stock firmware does, and send what it sends."""
+
+import json
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.filters import stock_chain
+from decoder.replay import stock_cca
+from decoder.synthetic import Flicker, SyntheticEeg, adc_counts, off_head
+from logger.packet import TICKS_PERIOD, frequency_key
+from stimulus_app.sender import Sender
+
+FREQUENCIES = (7.0, 10.0, 12.0)
+_ADC_FS, _FS, _BUFFER_SECONDS = 256, 64, 4
+_GAZE_SECONDS = 20
+
+
+class Kind(NamedTuple):
+    name: str
+    #: The wearer's EEG, from a seed.
+    wearer: Callable[[int], SyntheticEeg]
+    wrong_keys: bool = False
+
+
+_GOOD = Kind("good", lambda seed: SyntheticEeg(_ADC_FS, seed=seed, response=6))
+#: One of each in every dozen, so that a small fleet shows them all and a large one is mostly good.
+_KINDS = (
+    _GOOD,
+    Kind("weak", lambda seed: SyntheticEeg(_ADC_FS, seed=seed, response=1.7)),
+    Kind("off-head", lambda seed: off_head(_ADC_FS, seed=seed)),
+    _GOOD._replace(name="wrong-keys", wrong_keys=True),
+    *[_GOOD] * 8,
+)
+
+
+class StockHeadband:
+    """A headband whose wearer looks at one target for a while, then at another."""
+
+    def __init__(self, number: int, seed: int = 0) -> None:
+        self.kind = _KINDS[number % len(_KINDS)]
+        self.name = f"sim-{number + 1:02}-{self.kind.name}"
+        self._seed = seed * 100_000 + number
+        self._wearer = self.kind.wearer(self._seed)
+        self._buffer = np.zeros(_BUFFER_SECONDS * _FS)
+        self._second = 0
+        for _ in range(_BUFFER_SECONDS - 1):  # it has been on long enough to fill its buffer
+            self.next_body()
+
+    def next_body(self) -> bytes:
+        """Sample one more second, decode the buffer, and return the request body."""
+        spell = (self._second + self._seed) // _GAZE_SECONDS
+        target = np.random.default_rng([self._seed, spell]).choice(FREQUENCIES)
+        raw = self._wearer.read(self._second * _ADC_FS, _ADC_FS, [Flicker(target)])
+        self._buffer = np.concatenate(
+            [self._buffer[_FS:], stock_chain(adc_counts(raw))[0].round(4)]
+        )
+        self._second += 1
+        scores = stock_cca(self._buffer[None], FREQUENCIES, _FS)[0].round(5)
+        scores = np.roll(scores, 1) if self.kind.wrong_keys else scores
+        payload = {
+            "eeg_data": self._buffer.tolist(),
+            "eeg_data_len": len(self._buffer),
+            "decoded_eeg_data": dict(zip(map(frequency_key, FREQUENCIES), scores, strict=True)),
+            "timestamp": self._second * 10**6 % TICKS_PERIOD,
+        }
+        return json.dumps(json.dumps(payload)).encode()
+
+
+def run(
+    headbands: Sequence[StockHeadband],
+    sender: Sender,
+    session: str,
+    stop: threading.Event,
+    seconds: float = math.inf,
+) -> None:
+    """Send a packet a second from each headband, until `seconds` pass or `stop` is set."""
+    started = time.monotonic()
+
+    def wear(index: int) -> None:
+        headband, sent = headbands[index], 0
+        query = {"device": headband.name, "session": session, "simulated": 1}
+        first = started + index / len(headbands)  # no two were switched on at the same moment
+        try:
+            while sent < seconds and not stop.wait(first + sent - time.monotonic()):
+                sender.post("/", headband.next_body(), query)
+                sent += 1
+        except Exception:
+            stop.set()
+            raise
+
+    with ThreadPoolExecutor(len(headbands)) as pool:
+        try:
+            list(pool.map(wear, range(len(headbands))))
+        finally:
+            stop.set()
