@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import gevent
 from flask import current_app
@@ -14,15 +14,13 @@ from logger.store import secrets
 from logger.store.database import StoreError
 from logger.store.sole_server import sole_server
 from stimulus_app.analysis.follower import Follower
+from stimulus_app.broker import Broker
 from stimulus_app.events import Events
 from stimulus_app.ingest import Ingest
 from stimulus_app.relay import Relay
 from stimulus_app.settings import Settings
 from stimulus_app.threads import Threads
 from stimulus_app.token import Token
-
-if TYPE_CHECKING:
-    from stimulus_app.broker import Broker
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -47,7 +45,7 @@ class Services:
         self._loops = Group()
         self.ingest = Ingest(self)
         self.follower = Follower(self)
-        self.broker: Broker | None = None
+        self.broker = Broker(self) if settings.mqtt else None
         #: Open WebSockets.
         self.sockets: set[Any] = set()
 
@@ -78,10 +76,8 @@ class Services:
             relay = Relay(self.database, self.events)
             self.keep_running(relay.send)
             self.keep_running(relay.receive)
-        if self.settings.mqtt:
-            from stimulus_app.broker import Broker
-
-            self.broker = Broker(self)
+        if self.broker is not None:
+            self.broker.start()
 
     def begin_stopping(self) -> None:
         """Let go of the long-lived connections, so that open requests can drain."""
@@ -97,8 +93,6 @@ class Services:
                 self.broker.drain()
             self.ingest.drain()
             self.follower.drain()
-        if self.broker is not None:
-            self.broker.close()
         self._loops.kill(timeout=1)
         self.follower.close()
         self._held.close()

@@ -26,7 +26,6 @@ class Settings:
     ingest_key: str | None = field(default=None, repr=False)
     mqtt: str | None = field(default=None, repr=False)
     mqtt_publish: str | None = None
-    mqtt_group: str | None = None
     mqtt_client_id: str | None = None
     mqtt_ca: Path | None = None
     mqtt_cert: Path | None = None
@@ -70,7 +69,6 @@ _SERVER_OPTIONS: dict[str, tuple[str, Any, str]] = {
     "ingest_key": ("KEY", str, "Take packets only from headbands that send this key."),
     "mqtt": ("URL", str, "mqtt[s]://[user:password@]host[:port]/topic-filter to subscribe to."),
     "mqtt_publish": ("TOPIC", str, "Publish each verdict to this topic."),
-    "mqtt_group": ("NAME", str, "Shared subscription's name; automatic with PostgreSQL."),
     "mqtt_client_id": ("ID", str, "Client id, if the broker prescribes one."),
     "mqtt_ca": ("FILE", _FILE, "Certificate authority to trust for mqtts."),
     "mqtt_cert": ("FILE", _FILE, "Client certificate for mqtts."),

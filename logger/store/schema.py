@@ -156,3 +156,7 @@ screens = sa.Table(
     sa.Column("seen_at", sa.Double, nullable=False),
     sa.Column("report", sa.JSON, nullable=False),
 )
+
+mqtt_seats = sa.Table(
+    "mqtt_seats", metadata, sa.Column("seat", sa.Integer, primary_key=True, autoincrement=False)
+)

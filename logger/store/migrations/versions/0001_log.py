@@ -124,3 +124,6 @@ def upgrade() -> None:
         _required("seen_at", sa.Double),
         _required("report", sa.JSON),
     )
+    op.create_table(
+        "mqtt_seats", _required("seat", sa.Integer, primary_key=True, autoincrement=False)
+    )
