@@ -88,27 +88,35 @@ def standings(
     session_id: int | None = None,
 ) -> list[Standing]:
     """Each headband's tally in `session_id`, or else in the session it last sent to."""
-    query = sa.select(
-        tallies.c.device_id,
-        tallies.c.session_id,
+    other = tallies.alias()
+    newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
+    newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
+    chosen = sa.select(
+        devices.c.id,
         devices.c.name,
-        sessions.c.name,
         devices.c.simulated,
-        tallies.c.summary,
-    ).select_from(
-        tallies.join(devices, devices.c.id == tallies.c.device_id).join(
-            sessions, sessions.c.id == tallies.c.session_id
-        )
+        (newest.scalar_subquery() if session_id is None else sa.literal(session_id)).label("last"),
     )
     if device_ids is not None:
-        query = query.where(tallies.c.device_id.in_(device_ids))
-    if session_id is None:
-        other = tallies.alias()
-        newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
-        newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
-        query = query.where(tallies.c.session_id == newest.scalar_subquery())
-    else:
-        query = query.where(tallies.c.session_id == session_id)
+        chosen = chosen.where(devices.c.id.in_(device_ids))
+    # The offset keeps planners from merging this in, and so running it once for every tally.
+    headbands = chosen.order_by(devices.c.name).offset(0).subquery()
+    query = (
+        sa.select(
+            tallies.c.device_id,
+            tallies.c.session_id,
+            headbands.c.name,
+            sessions.c.name,
+            headbands.c.simulated,
+            tallies.c.summary,
+        )
+        .select_from(headbands)
+        .join(
+            tallies,
+            (tallies.c.device_id == headbands.c.id) & (tallies.c.session_id == headbands.c.last),
+        )
+        .join(sessions, sessions.c.id == tallies.c.session_id)
+    )
     return [
         Standing(
             device_id=device_id,
@@ -119,7 +127,7 @@ def standings(
             tally=decode(summary),
         )
         for device_id, in_session, device, session, simulated, summary in connection.execute(
-            query.order_by(devices.c.name)
+            query.order_by(headbands.c.name)
         )
     ]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 
-from logger.store import locks, records
+from logger.store import device_calibrations, judging, locks, records
 from logger.store.schema import (
     is_postgres,
     packets,
@@ -41,7 +41,7 @@ class Claim(NamedTuple):
 
 
 class SupersededError(Exception):
-    """Some of the packets were deleted, or analysed elsewhere, since they were claimed."""
+    """Packets or tallies of a claim were deleted, or analysed elsewhere, in the meantime."""
 
 
 def claim(connection: sa.Connection, limit: int) -> Claim | None:
@@ -51,16 +51,19 @@ def claim(connection: sa.Connection, limit: int) -> Claim | None:
         return None
     query = records.select(samples=True).where(packets.c.id.in_(ids)).order_by(packets.c.id)
     rows = [tuple(row) for row in connection.execute(query)]
-    device_ids, session_ids = {row[1] for row in rows}, {row[2] for row in rows}
-    named = sa.select(sessions.c.id, sessions.c.frequencies).where(sessions.c.id.in_(session_ids))
-    so_far = sa.select(
-        tallies.c.device_id, tallies.c.session_id, tallies.c.summary, tallies.c.history
-    ).where(tallies.c.device_id.in_(device_ids), tallies.c.session_id.in_(session_ids))
+    keys = {(row[1], row[2]) for row in rows}
+    named = sa.select(sessions.c.id, sessions.c.frequencies)
+    named = named.where(sessions.c.id.in_({session for _, session in keys}))
+    so_far = _select_tallies(keys, tallies.c.summary, tallies.c.history)
     return Claim(
         rows,
         {row.id: row.frequencies for row in connection.execute(named)},
-        {(d, s): (summary, history) for d, s, summary, history in connection.execute(so_far)},
-        {},
+        {
+            (d, s): (summary, history)
+            for d, s, summary, history in connection.execute(so_far)
+            if (d, s) in keys
+        },
+        _calibrations(connection, rows),
     )
 
 
@@ -72,7 +75,13 @@ def finish(
     done = connection.execute(pending.delete().where(pending.c.packet_id.in_(ids)))
     if done.rowcount != len(ids):
         raise SupersededError
+    keys = {(row["device_id"], row["session_id"]) for row in tally_rows}
+    counted = _select_tallies(keys, tallies.c.packets)
+    before = sum(count for d, s, count in connection.execute(counted) if (d, s) in keys)
+    if before + len(ids) != sum(row["packets"] for row in tally_rows):
+        raise SupersededError
     connection.execute(verdicts.insert(), verdict_rows)
+    judging.queue_for_packets(connection, ids)
     insert = upsert(connection, tallies)
     changes = {c.name: insert.excluded[c.name] for c in tallies.c if not c.primary_key}
     connection.execute(insert.on_conflict_do_update(tallies.primary_key, set_=changes), tally_rows)
@@ -85,6 +94,27 @@ def release(connection: sa.Connection) -> None:
 
 def waiting(connection: sa.Connection) -> int:
     return connection.execute(sa.select(sa.func.count()).select_from(pending)).scalar_one()
+
+
+def _select_tallies(keys: set[Key], *columns: sa.Column[Any]) -> sa.Select[Any]:
+    """The tallies of `keys`, and perhaps of other pairs of the same headbands and sessions."""
+    return sa.select(tallies.c.device_id, tallies.c.session_id, *columns).where(
+        tallies.c.device_id.in_({device for device, _ in keys}),
+        tallies.c.session_id.in_({session for _, session in keys}),
+    )
+
+
+def _calibrations(
+    connection: sa.Connection, rows: list[tuple[Any, ...]]
+) -> dict[tuple[int, str | None], Any]:
+    # Looking at the text first spares unpacking the many packets that name no calibration.
+    named = (records.from_row(row) for row in rows if '"calibration_id"' in row[6])
+    wanted = {(record.device_id, record.packet.calibration_id) for record in named}
+    return {
+        (device, name): device_calibrations.load(connection, device, name)
+        for device, name in wanted
+        if name is not None
+    }
 
 
 def _oldest(connection: sa.Connection, limit: int) -> list[int]:
