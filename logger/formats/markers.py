@@ -120,11 +120,10 @@ def _cut_trials(
     shortest = _SHORTEST_TRIAL * recording.fs
     given = round(seconds * recording.fs) if seconds else None
     usual = _usual_spacing(named, markers, shortest, recording)
-    firsts = [segment.first for segment in recording.segments]
     repeats: Counter[int] = Counter()
     trials = []
     for marker, following in zip(named, [*named[1:], None], strict=True):
-        segment = recording.segments[max(0, bisect_right(firsts, marker.sample) - 1)]
+        segment = recording.segments[recording.segment_of(marker.sample)]
         end = min(marker.sample + (given or marker.length or usual), segment.first + segment.length)
         if following is not None:
             end = min(end, following.sample)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from logger.formats import edf, npz, printed_list
+from logger.formats import edf, log_entries, npz, packet_log, printed_list
 from logger.formats.channels import find_channels
 from logger.formats.markers import with_marked_trials
 from logger.formats.options import MAX_CHANNELS, ReadOptions, RecordingError
@@ -31,6 +31,9 @@ _FORMATS = (
     _Format("NPZ", npz.is_zip, npz.read_npz),
     _Format("EDF", edf.is_edf, edf.read_edf),
     _Format("BDF", edf.is_bdf, edf.read_edf),
+    _Format("server log", log_entries.is_server_log, packet_log.read_json_log),
+    _Format("packet log", log_entries.is_line_log, packet_log.read_line_log),
+    _Format("JSON packets", log_entries.is_json_document, packet_log.read_json_log),
     _Format("OpenBCI GUI text", lambda source: is_openbci(source.head), read_table),
     _Format("muse-lsl CSV", is_muse, read_table),
     _Format("printed list", printed_list.is_printed_list, printed_list.read_printed_list),
@@ -82,7 +85,7 @@ def _read(source: Source) -> Recording:
         raise RecordingError("The file holds no samples; check that the recording was saved.")
     if options.session is not None and not any(s.session for s in recording.segments):
         source.note("The file has no sessions to choose from, so all of it was read.")
-    if options.events is not None and recording.segments:
+    if options.events is not None:
         recording = replace(recording, markers=read_event_table(source, options.events, recording))
     if options.markers:
         recording = with_marked_trials(source, recording)

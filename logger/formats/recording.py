@@ -1,5 +1,6 @@
 """What every reader gives: samples that stay on disk, and what is known about them."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -88,6 +89,15 @@ class Recording:
     def samples(self) -> int:
         """Samples in each channel."""
         return sum(segment.length for segment in self.segments)
+
+    def segment_of(self, sample: int) -> int:
+        """The place in `segments` of the one that holds a sample."""
+        return max(0, bisect_right(self.segments, sample, key=lambda segment: segment.first) - 1)
+
+    def time_of(self, sample: int) -> float:
+        """Seconds from the beginning of the recording to a sample, gaps included."""
+        segment = self.segments[self.segment_of(sample)]
+        return segment.start + (sample - segment.first) / self.fs
 
     def marker_counts(self) -> dict[str, int]:
         """How often each marker occurs, commonest first."""

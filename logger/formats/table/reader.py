@@ -87,7 +87,7 @@ def _load(source: Source, layout: Layout) -> _Table:
     if any(role is Role.TIME and column not in clocks for column, role in roles.items()):
         # Times of day are slow to parse, and coarser than the numbers beside them.
         roles = {column: role for column, role in roles.items() if column not in clocks}
-    if not roles:
+    if not {Role.EEG, Role.UNKNOWN, Role.OTHER} & set(roles.values()):
         raise _no_eeg(names)
     table = _Table(
         source.spool(len(roles)),

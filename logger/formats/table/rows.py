@@ -139,15 +139,10 @@ class RowReader:
         except RecordingError as error:
             self._fault = (number, str(error))
             return []
-        if len(cells) < self._usual_cells and self._lacks_samples(len(cells)):
+        if len(cells) < self._usual_cells or cells[-1].strip() == "-":
             self._short_row = (number, row)
-            return []
         self._usual_cells = len(cells)
-        return [row]
-
-    def _lacks_samples(self, count: int) -> bool:
-        """Whether a row of `count` cells may have lost more than an empty marker cell."""
-        return any(column >= count and column not in self._converters for column in self._columns)
+        return [] if self._short_row else [row]
 
     def _convert(self, number: int, cells: list[str]) -> list[float]:
         width = len(self._layout.names)

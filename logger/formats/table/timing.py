@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from logger.formats.channels import name_words
 from logger.formats.options import MAX_RATE, MIN_RATE, RecordingError, check_rate
@@ -139,7 +140,7 @@ def _breaks(seconds: Times, rows: int, step: float) -> list[int]:
             raise RecordingError(
                 f"The time column jumps over {_MAX_GAPS:,} times; remove it and give --fs."
             )
-    return breaks
+    return [row for row in breaks if row < rows - 1]  # The last timestamp may be cut off.
 
 
 def _lasts(before: Samples, after: Samples, step: float) -> bool:
@@ -154,28 +155,36 @@ def _lasts(before: Samples, after: Samples, step: float) -> bool:
 def _fit(seconds: Times, bounds: list[int], unit: float) -> Timing | None:
     """One slope through all the runs, each with an offset of its own."""
     stride = max(1, bounds[-1] // 200_000)
-    runs, across, along = [], [], []
-    for first, end in pairwise(bounds):
-        places, stamps = _thinned(seconds, first, end, stride)
-        if len(places):
-            runs.append((first, places[0], stamps[0]))
-            across.append(places - places.mean())
-            along.append(stamps - stamps.mean())
+    runs = [(first, *_thinned(seconds, first, end, stride)) for first, end in pairwise(bounds)]
+    runs = [(first, places, stamps) for first, places, stamps in runs if len(places)]
     if not runs:
         return None
-    rows, times = np.concatenate(across), np.concatenate(along)
-    if rows @ times <= 0:
-        return None
-    step = float(rows @ times / (rows @ rows))
-    jitter = float(np.ptp(np.quantile(times - step * rows, [0.01, 0.99])))
+    run = np.concatenate([np.full(len(places), n) for n, (_, places, _) in enumerate(runs)])
+    rows = np.concatenate([places - places[0] for _, places, _ in runs])
+    times = np.concatenate([stamps - stamps[0] for _, _, stamps in runs])
+    for _ in range(3):  # Each pass leaves out the stalls that bent the last one.
+        across, along = _centred(rows, run), _centred(times, run)
+        if across @ along <= 0:
+            return None
+        step = float(across @ along / (across @ across))
+        errors = along - step * across
+        low, high = np.quantile(errors, [0.1, 0.9])
+        usual = np.abs(errors - (low + high) / 2) <= 2 * (high - low) + step
+        rows, times, run = rows[usual], times[usual], run[usual]
+    jitter = max(float(np.ptp(np.quantile(errors, [0.01, 0.99]))), step / 4)
     longest = max(end - first for first, end in pairwise(bounds))
-    starts = [(first, float(time - (place - first) * step)) for first, place, time in runs]
+    starts = [(first, float(stamps[0] - (at[0] - first) * step)) for first, at, stamps in runs]
     return Timing(
         fs=1 / step,
-        uncertainty=max(jitter, step / 4) / (longest * step) / step,
+        uncertainty=jitter / (longest * step) / step,
         unit=unit,
         runs=[(0, starts[0][1]), *starts[1:]],
     )
+
+
+def _centred(values: Samples, run: NDArray[np.int64]) -> Samples:
+    """Each value less the mean of its run."""
+    return values - (np.bincount(run, values) / np.maximum(np.bincount(run), 1))[run]
 
 
 def _thinned(seconds: Times, first: int, end: int, stride: int) -> tuple[Samples, Samples]:

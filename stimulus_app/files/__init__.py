@@ -1,0 +1,1 @@
+"""What the commands and the upload page do with a recording: diagnose, import, replay."""

@@ -1,0 +1,151 @@
+"""A file's diagnosis in words, the same for the terminal and the upload page."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from decoder.crosscheck import Answer
+from decoder.findings import FINDINGS, Finding
+from logger.formats import Recording
+from stimulus_app.files.diagnosis import FileDiagnosis
+
+_ALPHA_CHANGE = 1.2  # The halves must differ by this factor before one is said to have more.
+_MOST_NAMES = 16
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    text: str
+
+
+@dataclass(frozen=True)
+class TargetCount:
+    """In how many windows a target was the best guess, and in how many significantly so."""
+
+    frequency: float
+    best: int
+    decided: int
+
+
+@dataclass(frozen=True)
+class SessionAnswer:
+    name: str
+    state: str
+    sentence: str
+    findings: tuple[str, ...]  # those that the state does not already name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    state: str
+    sentence: str
+    advice: str
+    simulated: bool
+    findings: list[Finding]
+    facts: list[Fact]
+    targets: list[TargetCount]
+    sessions: list[SessionAnswer]
+
+
+def summarise(recording: Recording, diagnosis: FileDiagnosis) -> Summary:
+    """Put a diagnosis into words."""
+    answer = diagnosis.answer
+    best = Counter(window.best for window in diagnosis.windows if window.best)
+    decided = Counter(window.decision for window in diagnosis.windows)
+    return Summary(
+        state=answer.state,
+        sentence=answer.sentence,
+        advice=answer.advice,
+        simulated=recording.simulated,
+        findings=[_finding(code, answer) for code in answer.findings],
+        facts=[*_about_file(recording, diagnosis), *_about_result(recording, diagnosis)],
+        targets=[TargetCount(hz, best[hz], decided[hz]) for hz in diagnosis.frequencies if best],
+        sessions=[
+            SessionAnswer(name, a.state, a.sentence, tuple(c for c in a.findings if c != a.state))
+            for name, a in diagnosis.sessions.items()
+        ],
+    )
+
+
+def _finding(code: str, answer: Answer) -> Finding:
+    """Advice is given once, and a missing response needs none when the answer has its cause."""
+    advice = FINDINGS[code].advice
+    is_needed = advice not in answer.advice and code != "no-response"
+    return Finding(code, answer.details[code], advice if is_needed else "")
+
+
+def _about_file(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact]:
+    length = _duration(recording.samples / recording.fs)
+    yield Fact("File", f"{recording.format}, {length} at {recording.fs:g} Hz")
+    if recording.channels:
+        yield Fact("Channels", _some(recording.channels))
+    if not diagnosis.frequencies:
+        yield Fact("Targets", "codes, which need calibration: use flickerlab evaluate")
+    else:
+        assumed = "" if recording.frequencies else " (assumed: set them with --frequencies)"
+        yield Fact("Targets", f"{_some(f'{hz:g}' for hz in diagnosis.frequencies)} Hz{assumed}")
+    if recording.markers and not recording.trials:
+        counts = _some(
+            f"{label} ({count} times)" for label, count in recording.marker_counts().items()
+        )
+        yield Fact(
+            "Markers", f"{counts}; to make trials of them, say what they mean with --markers"
+        )
+
+
+def _about_result(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact]:
+    report, windows = diagnosis.report, diagnosis.windows
+    if windows and diagnosis.frequencies:
+        decided = sum(window.decision is not None for window in windows)
+        seconds = max(window.seconds for window in windows)
+        yield Fact("Windows", f"{len(windows):,} of {seconds:.3g} s, {decided:,} with a decision")
+    if text := _against_cues(diagnosis):
+        yield Fact("Trials", f"{len(recording.trials):,}; {text}")
+    if report.best_channel is not None and len(recording.channels) > 1:
+        yield Fact("Response", f"strongest on {recording.channels[report.best_channel]}")
+    if report.alpha is not None and not (recording.trials or diagnosis.sessions):
+        yield Fact("Alpha", _alpha(*report.alpha))
+    if checks := diagnosis.device_checks:
+        yield Fact("Verdicts", _counted(checks.verdicts))
+        yield Fact("Replay", _counted(checks.replays))
+
+
+def _against_cues(diagnosis: FileDiagnosis) -> str | None:
+    cued = [
+        (window, diagnosis.frequencies[cue])
+        for window, cue in zip(diagnosis.windows, diagnosis.cues, strict=True)
+        if cue is not None and 0 <= cue < len(diagnosis.frequencies)
+    ]
+    if not cued:
+        return None
+    guessed = sum(window.best == hertz for window, hertz in cued)
+    right = sum(window.decision == hertz for window, hertz in cued)
+    wrong = sum(window.decision not in (hertz, None) for window, hertz in cued)
+    return (
+        f"the best guess matches the cue in {guessed:,} of {len(cued):,} windows, "
+        f"and {right:,} decisions are right and {wrong:,} wrong"
+    )
+
+
+def _alpha(first: float, second: float) -> str:
+    shares = f"{first:.0%} of the power in the first half and {second:.0%} in the second"
+    if max(first, second) < _ALPHA_CHANGE * min(first, second) or first == second:
+        return shares
+    return f"{shares}: more alpha in the {'second' if second > first else 'first'} half"
+
+
+def _some(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _counted(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in Counter(counts).most_common())
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 180:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
