@@ -15,6 +15,7 @@ export async function request(path, { method, body } = {}) {
   }).catch((cause) => {
     throw new Error("The server cannot be reached. Check that it is running, then try again.", { cause });
   });
+  if (response.redirected && response.url.endsWith("/sign-in")) throw new Error("You are signed out. Reload the page to sign in.");
   const reply = await response.json().catch(() => null);
   if (!response.ok) throw new Error(reply?.error ?? `The server answered ${response.status}.`);
   return reply;

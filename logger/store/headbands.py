@@ -1,0 +1,152 @@
+"""What the dashboard reads about headbands. Only `every_nth` grows with the number of packets."""
+
+from typing import Any, NamedTuple, TypeVar
+
+import sqlalchemy as sa
+
+from logger.store import records
+from logger.store.schema import devices, messages, packets, tallies, verdicts
+
+_Query = TypeVar("_Query", bound=sa.Select)
+
+
+class Headband(NamedTuple):
+    id: int
+    name: str
+    simulated: bool
+    created_at: float
+
+
+class Point(NamedTuple):
+    """Both decisions for one packet, in Hz."""
+
+    id: int
+    #: When the packet ended.
+    time: float
+    device: float | None
+    best: float | None
+    #: Whether the reference's `best` was significant.
+    sure: bool
+    verdict: str | None
+
+
+_HEADBANDS = sa.select(*(devices.c[name] for name in Headband._fields))
+_POINTS = sa.select(
+    packets.c.id,
+    packets.c.ends_at,
+    verdicts.c.device_decision,
+    verdicts.c.reference_best,
+    verdicts.c.reference_decision.is_not(None),
+    verdicts.c.verdict,
+).select_from(packets.outerjoin(verdicts))
+
+
+def get(connection: sa.Connection, device_id: int) -> Headband | None:
+    row = connection.execute(_HEADBANDS.where(devices.c.id == device_id)).first()
+    return None if row is None else Headband(*row)
+
+
+def known(connection: sa.Connection) -> list[Headband]:
+    return [Headband(*row) for row in connection.execute(_HEADBANDS)]
+
+
+def revision(connection: sa.Connection) -> tuple[Any, ...]:
+    """A cheap value that changes whenever a headband or a verdict comes or goes."""
+    query = sa.select(
+        sa.select(sa.func.sum(devices.c.id)).scalar_subquery(),
+        sa.func.count(),
+        sa.func.sum(tallies.c.packets),
+    ).select_from(tallies)
+    return tuple(connection.execute(query).one())
+
+
+def points_around(
+    connection: sa.Connection, packet_id: int, before: int, after: int = 0
+) -> list[Point]:
+    """A packet among its neighbours from the same headband and session, in the order of time."""
+    anchor = _anchor(connection, packet_id)
+    if anchor is None:
+        return []
+    rows = connection.execute(_walk(_POINTS, anchor, backwards=True).limit(before + 1)).all()[::-1]
+    if after:
+        later = _walk(_POINTS, anchor, backwards=False).offset(1).limit(after)
+        rows = [*rows, *connection.execute(later)]
+    return [Point(*row) for row in rows]
+
+
+def records_near(
+    connection: sa.Connection, packet_id: int, seconds: float, limit: int, *, backwards: bool
+) -> list[records.Record]:
+    """A packet and those up to `seconds` after or before it, with samples, in the order of time."""
+    anchor = _anchor(connection, packet_id)
+    if anchor is None:
+        return []
+    time = packets.c.ends_at
+    near = time > anchor.ends_at - seconds if backwards else time < anchor.ends_at + seconds
+    query = _walk(records.select(samples=True), anchor, backwards=backwards).where(near)
+    found = [records.from_row(row) for row in connection.execute(query.limit(limit))]
+    return found[::-1] if backwards else found
+
+
+def every_nth(
+    connection: sa.Connection, session_id: int, device_id: int, step: int
+) -> list[records.Record]:
+    """An even sample of a headband's packets in a session, with samples, in the order of time."""
+    order = (packets.c.ends_at, packets.c.id)
+    place = sa.func.row_number().over(order_by=order).label("place")
+    numbered = sa.select(packets.c.id, place).where(_own(session_id, device_id)).subquery()
+    chosen = sa.select(numbered.c.id).where((numbered.c.place - 1) % step == 0)
+    query = records.select(samples=True).where(packets.c.id.in_(chosen)).order_by(*order)
+    return [records.from_row(row) for row in connection.execute(query)]
+
+
+def packet_at(
+    connection: sa.Connection, session_id: int, device_id: int, time: float
+) -> int | None:
+    """The id of a headband's first packet in a session that ends at or after `time`."""
+    query = sa.select(packets.c.id).where(_own(session_id, device_id), packets.c.ends_at >= time)
+    return connection.scalar(query.order_by(packets.c.ends_at, packets.c.id).limit(1))
+
+
+def extent(
+    connection: sa.Connection, session_id: int, device_id: int
+) -> tuple[float, float] | None:
+    """When a headband's first and last packets in a session ended."""
+    own = _own(session_id, device_id)
+    # Asked for separately, each is one step into the index.
+    first, last = (
+        connection.scalar(sa.select(extreme(packets.c.ends_at)).where(own))
+        for extreme in (sa.func.min, sa.func.max)
+    )
+    return None if first is None or last is None else (first, last)
+
+
+def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> list[dict[str, Any]]:
+    """What a headband last said, newest first."""
+    query = (
+        sa.select(messages.c.received_at, messages.c.text)
+        .where(messages.c.device_id == device_id)
+        .order_by(messages.c.id.desc())
+        .limit(limit)
+    )
+    return [dict(row) for row in connection.execute(query).mappings()]
+
+
+def _own(session_id: int, device_id: int) -> sa.ColumnElement[bool]:
+    return (packets.c.session_id == session_id) & (packets.c.device_id == device_id)
+
+
+def _anchor(connection: sa.Connection, packet_id: int) -> Any:
+    query = sa.select(packets.c.id, packets.c.session_id, packets.c.device_id, packets.c.ends_at)
+    return connection.execute(query.where(packets.c.id == packet_id)).first()
+
+
+def _walk(query: _Query, anchor: Any, *, backwards: bool) -> _Query:
+    """Step from a packet, itself first, along the index of its headband's packets by time."""
+    time, id_ = packets.c.ends_at, packets.c.id
+    query = query.where(_own(anchor.session_id, anchor.device_id))
+    if backwards:
+        query = query.where(time <= anchor.ends_at, (time < anchor.ends_at) | (id_ <= anchor.id))
+        return query.order_by(time.desc(), id_.desc())
+    query = query.where(time >= anchor.ends_at, (time > anchor.ends_at) | (id_ >= anchor.id))
+    return query.order_by(time, id_)

@@ -1,0 +1,53 @@
+"""One packet, ready to draw."""
+
+from typing import Any
+
+import numpy as np
+
+from decoder.overview import envelope
+from decoder.spectrum import spectrum
+from logger.packet import Packet
+from logger.store.records import Record, Verdict
+from stimulus_app.dashboard.headband import finding
+
+_UNITS = {"uV": "µV", "counts": "ADC counts", None: "unit not given"}
+_WAVEFORM_POINTS = 2000
+
+
+def packet_view(record: Record, channel: int) -> dict[str, Any]:
+    """The packet with its verdict, both sets of scores, and one channel's waveform and spectrum."""
+    verdict = record.verdict or Verdict(verdict="")
+    return record.view() | {
+        "time": record.packet.ends_at,
+        "findings": [finding(code) for code in verdict.findings],
+        "scores": _scores(record.packet, verdict),
+        "signal": _signal(record.packet, channel),
+    }
+
+
+def describe_signal(packet: Packet) -> dict[str, Any]:
+    """The rate, unit and channel names of a packet that has samples."""
+    assert packet.eeg is not None
+    names = packet.channels or [f"Channel {number + 1}" for number in range(len(packet.eeg))]
+    return {"fs": packet.fs, "unit": _UNITS[packet.unit], "channels": names}
+
+
+def _scores(packet: Packet, verdict: Verdict) -> list[dict[str, float | None]]:
+    device = packet.scores or {}
+    reference = dict(zip(verdict.frequencies, verdict.reference_scores, strict=False))
+    return [
+        {"frequency": target, "device": device.get(target), "reference": reference.get(target)}
+        for target in sorted({*device, *reference})
+    ]
+
+
+def _signal(packet: Packet, channel: int) -> dict[str, Any] | None:
+    if packet.eeg is None or not packet.eeg.size or not packet.fs:
+        return None
+    samples = packet.eeg[min(channel, len(packet.eeg) - 1)]
+    places, values = envelope(samples, _WAVEFORM_POINTS)
+    hertz, amplitude = spectrum(samples[np.newaxis], packet.fs)
+    return describe_signal(packet) | {
+        "waveform": [places / packet.fs, values],
+        "spectrum": [hertz, amplitude[0]],
+    }

@@ -1,0 +1,90 @@
+"""The dashboard's home page: how to connect screens and headbands, and who has."""
+
+import dataclasses
+import io
+import time
+from collections import Counter
+from typing import Any
+
+import segno
+from flask import Blueprint, Response, render_template
+from flask.typing import ResponseReturnValue
+
+from logger.store import refusals, screens, tallies
+from stimulus_app import addresses
+from stimulus_app.dashboard import live, overview
+from stimulus_app.services import services
+from stimulus_app.sockets import LiveSocket, socket_route
+
+blueprint = Blueprint("home_page", __name__, url_prefix="/dashboard")
+
+_NAMED_HEADBANDS = 12
+_LISTED = 20
+#: Screens report every two seconds.
+_SCREEN_SECONDS = 10
+
+
+@blueprint.get("", strict_slashes=False)
+def home() -> ResponseReturnValue:
+    address = addresses.public_url(services().settings)
+    return render_template(
+        "dashboard/home.html",
+        address=address,
+        loopback=addresses.is_local(address),
+        stimulus_url=_stimulus_url(),
+        ingest_key=services().settings.ingest_key,
+        live=live.opening("/dashboard/live", _view(overview.followed())),
+    )
+
+
+@socket_route(blueprint, "/live")
+def follow(socket: LiveSocket) -> None:
+    headbands = overview.followed()
+    live.stream(socket, live.shared("home", lambda: _view(headbands)))
+
+
+@blueprint.get("/qr.svg")
+def qr_code() -> ResponseReturnValue:
+    drawing = io.BytesIO()
+    segno.make(_stimulus_url(), micro=False).save(drawing, kind="svg", omitsize=True, light="#fff")
+    return Response(drawing.getvalue(), mimetype="image/svg+xml")
+
+
+@blueprint.delete("/refusals")
+def clear_refusals() -> ResponseReturnValue:
+    services().write(refusals.clear)
+    return {}
+
+
+def _stimulus_url() -> str:
+    return f"{addresses.public_url(services().settings)}/stimulus?frequencies=7,10,12"
+
+
+def _view(headbands: live.LiveView) -> live.View:
+    entries = sorted(headbands.current().values(), key=lambda entry: entry["name"])
+    named = entries if len(entries) <= _NAMED_HEADBANDS else []
+    broker = services().broker
+    return services().read(_stored_sections) | {
+        "headbands": {
+            "total": len(entries),
+            "states": Counter(entry["state"] for entry in entries),
+            "named": [
+                {k: entry[k] for k in ("id", "name", "simulated", "state")} for entry in named
+            ],
+        },
+        "mqtt": broker and broker.status(),
+    }
+
+
+def _stored_sections(connection: Any) -> live.View:
+    summary = tallies.summary(connection)
+    reporting = screens.recent_screens(connection, time.time() - _SCREEN_SECONDS)
+    return {
+        "totals": {
+            "packets": summary["packets"],
+            "pending": summary["pending"],
+            "refused": sum(refusals.totals(connection).values()),
+        },
+        "refusals": [dataclasses.asdict(each) for each in refusals.recent(connection, _LISTED)],
+        "screens": [screen["report"] for screen in sorted(reporting, key=lambda s: s["key"])],
+    }

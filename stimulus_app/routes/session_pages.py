@@ -1,0 +1,125 @@
+"""Looking back: the list of sessions, and what can be done with one."""
+
+import time
+from datetime import UTC, datetime
+
+import gevent
+from flask import Blueprint, abort, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+
+from logger.store import analyses, catalogue, experiments, participants, tallies
+from stimulus_app.dashboard import reanalysis, recording
+from stimulus_app.dashboard.arguments import ID, LARGEST_PACKET_ID, seconds, whole_number
+from stimulus_app.dashboard.headband import NO_ANSWER
+from stimulus_app.services import services
+
+blueprint = Blueprint("session_pages", __name__, url_prefix="/dashboard/sessions")
+
+_SESSION = f"/<{ID}:session_id>"
+_PAGE = 25
+_LONGEST_SEARCH, _LONGEST_NOTES = 200, 10_000
+_USUAL_SPAN, _LONGEST_SPAN = 120, 600
+_MOST_ANALYSES = 8
+_GONE = "There is no such session; it may have been deleted. Pick one from Sessions."
+
+
+@blueprint.app_template_filter()
+def utc(unix_seconds: float) -> str:
+    try:
+        return datetime.fromtimestamp(unix_seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")
+    except (ValueError, OverflowError, OSError):
+        return "an unknown date"
+
+
+@blueprint.get("")
+def listing() -> ResponseReturnValue:
+    words = request.args.get("q", "")[:_LONGEST_SEARCH].replace("\0", "")
+    page = whole_number("page") or 0
+    found = services().read(catalogue.search, words, skip=page * _PAGE, limit=_PAGE + 1)
+    return render_template(
+        "dashboard/sessions.html",
+        sessions=found[:_PAGE],
+        more=len(found) > _PAGE,
+        words=words,
+        page=page,
+        deleted="deleted" in request.args,
+    )
+
+
+@blueprint.get(_SESSION)
+def page(session_id: int, refusal: str | None = None) -> str:
+    read = services().read
+    return render_template(
+        "dashboard/session.html",
+        session=_session(session_id),
+        standings=read(tallies.standings, session_id=session_id),
+        participants=read(participants.in_session, session_id),
+        is_experiment=read(experiments.get, session_id) is not None,
+        analyses=read(reanalysis.listed, session_id),
+        methods=reanalysis.methods(),
+        no_answer=NO_ANSWER,
+        longest_notes=_LONGEST_NOTES,
+        refusal=refusal,
+    )
+
+
+@blueprint.get(f"{_SESSION}/trace")
+def trace(session_id: int) -> ResponseReturnValue:
+    wanted = recording.Request(
+        session_id,
+        whole_number("headband") or 0,
+        min(whole_number("span") or _USUAL_SPAN, _LONGEST_SPAN),
+        first=whole_number("from", LARGEST_PACKET_ID),
+        last=whole_number("to", LARGEST_PACKET_ID),
+        at=seconds("at"),
+        start=seconds("start"),
+        end=seconds("end"),
+        channel=whole_number("channel") or 0,
+        analysis_id=whole_number("analysis"),
+    )
+    view = services().offload(services().database.read, recording.recording_view, wanted)
+    return view or ({"error": "These packets are no longer in the store. Reload the page."}, 404)
+
+
+@blueprint.put(f"{_SESSION}/notes")
+def annotate(session_id: int) -> ResponseReturnValue:
+    body = request.get_json()
+    notes = body.get("notes") if isinstance(body, dict) else None
+    if not isinstance(notes, str) or len(notes) > _LONGEST_NOTES or "\0" in notes:
+        abort(400, f'"notes" must be plain text of at most {_LONGEST_NOTES:,} characters.')
+    if not services().write(catalogue.annotate, session_id, notes):
+        abort(404, _GONE)
+    return {}
+
+
+@blueprint.get(f"{_SESSION}/analyses")
+def further_analyses(session_id: int) -> ResponseReturnValue:
+    listed = services().read(reanalysis.listed, session_id)
+    return render_template("dashboard/analyses.html", session=_session(session_id), analyses=listed)
+
+
+@blueprint.post(f"{_SESSION}/analyses")
+def analyse_again(session_id: int) -> ResponseReturnValue:
+    try:
+        recipe = reanalysis.parse_recipe(request.form)
+    except ValueError as error:
+        return page(session_id, str(error)), 400
+    if len(services().read(analyses.in_session, session_id)) >= _MOST_ANALYSES:
+        return page(
+            session_id, f"A session keeps {_MOST_ANALYSES} analyses: remove one first."
+        ), 409
+    analysis_id = services().write(analyses.begin, session_id, recipe, time.time())
+    if analysis_id is None:
+        abort(404, _GONE)
+    gevent.spawn(reanalysis.run, services(), session_id, analysis_id, recipe)
+    return redirect(f"/dashboard/sessions/{session_id}#again", 303)
+
+
+@blueprint.post(f"{_SESSION}/analyses/<{ID}:analysis_id>/remove")
+def remove_analysis(session_id: int, analysis_id: int) -> ResponseReturnValue:
+    services().write(analyses.remove, session_id, analysis_id)
+    return redirect(f"/dashboard/sessions/{session_id}#again", 303)
+
+
+def _session(session_id: int) -> catalogue.Session:
+    return services().read(catalogue.get, session_id) or abort(404, _GONE)

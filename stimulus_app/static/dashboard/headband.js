@@ -1,0 +1,154 @@
+/** A headband's page: the pooled answer, its decisions over time, and the packet that is picked. */
+
+import { request } from "../shared/api.js";
+import { axis } from "../shared/chart.js";
+import { confusionMatrix } from "../shared/confusion.js";
+import { element, fill, find, setText } from "../shared/dom.js";
+import { ago, clock, count, dateTime, percent } from "../shared/format.js";
+import { badge } from "../shared/marks.js";
+import { showChannels } from "./channels.js";
+import { decisionsChart } from "./decisions_chart.js";
+import { findingItems } from "./findings.js";
+import { agreement, figure } from "./headband_entry.js";
+import { follow, serverNow } from "./live.js";
+import { packetPanel } from "./packet_panel.js";
+
+/** @typedef {import("./decisions_chart.js").Point} Point */
+
+const FEWEST_PLACES = 24;
+/** @type {Record<string, (value: any) => void>} */
+const SECTIONS = {
+  answer: showAnswer,
+  assumption: (sentence) => setText(find("#assumed"), sentence),
+  figures: showFigures,
+  findings: showFindings,
+  confusion: showConfusion,
+  messages: showMessages,
+  points: showNewest,
+  session: showSession,
+};
+
+/** @type {Point[]} */
+let newest = [];
+/** @type {Point[]} what the timeline shows: the newest, or those around a picked packet */
+let points = [];
+/** @type {Record<string, any> | null} */
+let packet = null;
+/** @type {number | null} null while following the newest */
+let picked = Number(new URLSearchParams(location.search).get("packet")) || null;
+let requests = 0;
+
+const channel = find("#channel", HTMLSelectElement);
+const seen = element("span");
+const timeAxis = axis({
+  size: 26,
+  space: 90,
+  incrs: [1, 2, 5, 10, 20, 50, 100],
+  values: (_plot, places) => places.map((place) => (points[place] ? clock(points[place].time) : "")),
+});
+const drawTimeline = decisionsChart(find("#timeline"), (point) => pick(point.id), timeAxis);
+const showPacket = packetPanel();
+
+find("#earlier").addEventListener("click", () => pick(packet?.earlier));
+find("#later").addEventListener("click", () => pick(packet?.later));
+find("#newest").addEventListener("click", () => pick(picked === null ? packet?.id : null));
+channel.addEventListener("change", load);
+follow((view, changed) => {
+  for (const section of changed) SECTIONS[section]?.(view[section]);
+  setText(seen, view.seen_at ? `Last seen ${ago(serverNow() - view.seen_at)}` : "This headband has been deleted");
+});
+if (picked !== null) load();
+
+/** @param {number | null | undefined} id */
+function pick(id) {
+  picked = id ?? null;
+  const address = new URL(location.href);
+  if (picked === null) address.searchParams.delete("packet");
+  else address.searchParams.set("packet", String(picked));
+  history.replaceState(null, "", address);
+  load();
+}
+
+/** @param {Point[]} latest */
+function showNewest(latest) {
+  newest = latest;
+  for (const part of document.querySelectorAll("[data-needs-packets]")) part.toggleAttribute("hidden", latest.length === 0);
+  if (picked === null || packet?.later === null) load();
+}
+
+async function load() {
+  const id = picked ?? newest.at(-1)?.id;
+  if (id === undefined) return;
+  const serial = ++requests;
+  const path = `/dashboard/packets/${id}`;
+  try {
+    const loaded = await request(`${path}?channel=${channel.value || 0}`);
+    const nearby = picked === null ? newest : [points, newest].find((some) => some.some((point) => point.id === id));
+    const around = nearby ?? (await request(`${path}/neighbours`)).points;
+    if (serial === requests) show(loaded, around);
+  } catch (error) {
+    if (serial === requests) setText(find("#problem"), /** @type {Error} */ (error).message);
+  }
+}
+
+/**
+ * @param {Record<string, any>} loaded
+ * @param {Point[]} around
+ */
+function show(loaded, around) {
+  [packet, points] = [loaded, around];
+  setText(find("#problem"), "");
+  showPacket(loaded);
+  showChannels(channel, loaded.signal?.channels ?? []);
+  find("#earlier", HTMLButtonElement).disabled = loaded.earlier === null;
+  find("#later", HTMLButtonElement).disabled = loaded.later === null;
+  find("#newest").setAttribute("aria-pressed", String(picked === null));
+
+  // One place for each packet: by the clock, a replayed file would be a single blot.
+  const placed = points.map((point, place) => ({ ...point, time: place }));
+  drawTimeline({ points: placed, selected: loaded.id, range: [-1, Math.max(FEWEST_PLACES, points.length)] });
+}
+
+/** @param {{state: string, sentence: string, advice: string}} answer */
+function showAnswer({ state, sentence, advice }) {
+  find("#answer").dataset.kind = state;
+  fill(find("#state"), badge(state));
+  setText(find("#sentence"), sentence);
+  setText(find("#advice"), advice);
+}
+
+/** @param {{id: number, name: string} | null} session */
+function showSession(session) {
+  const link = session && element("a", { href: `/dashboard/sessions/${session.id}` }, session.name);
+  fill(find("#whereabouts"), seen, link && ", in the session ", link);
+}
+
+/** @param {{packets: number, sure: number, agree: number, disagree: number, state: string}} figures */
+function showFigures(figures) {
+  const { packets, sure } = figures;
+  fill(
+    find("#figures"),
+    figure("Packets", count(packets)),
+    figure("Reference sure", percent(sure / packets)),
+    figure("Agreement", agreement(figures)),
+  );
+}
+
+/** @param {import("./findings.js").Finding[]} findings */
+function showFindings(findings) {
+  find("#findings-card").hidden = findings.length === 0;
+  fill(find("#findings"), ...findingItems(findings));
+}
+
+/** @param {{counts: number[][], rows: string[], columns: string[]}} matrix */
+function showConfusion(matrix) {
+  const none = element("p", { class: "empty small" }, "The reference has not been able to run on any packet.");
+  fill(find("#confusion"), matrix.rows.length ? confusionMatrix({ ...matrix, rowTitle: "Headband", columnTitle: "Reference" }) : none);
+}
+
+/** @param {{received_at: number, text: string}[]} messages */
+function showMessages(messages) {
+  find("#messages-card").hidden = messages.length === 0;
+  const items = messages.flatMap(({ received_at: time, text }) => [element("dt", { class: "muted" }, dateTime(time)), element("dd", {}, text)]);
+  fill(find("#messages"), ...items);
+}
