@@ -36,7 +36,6 @@ class Backlog:
         self.decode_ms = 0
         self._stream = stream
         self._clock = clock
-        self._origin: int | None = None
         self._seq = self._delivered = 0
         boot = hexlify(os.urandom(6)).decode()
         fields = {"device": settings["device"], "boot": boot, "fs": FS, "unit": "counts"}
@@ -45,17 +44,13 @@ class Backlog:
         self._opening = json.dumps(fields)[:-1].encode()
 
     def add(self, first: int, length: int, outcome: tuple[Recipe, array[float], int]) -> None:
-        if self._origin is None:
-            self._origin = self._clock.uptime(self._stream.origin)
-        self.oldest()
+        self._drop_overwritten()
         self.entries.append((self._seq, first, length, outcome[0], outcome[1], outcome[2]))
         self._seq += 1
 
     def oldest(self) -> Entry | None:
-        """The next entry to send, after dropping those whose samples are gone."""
-        kept = self._stream.end - self._stream.capacity
-        while self.entries and self.entries[0][1] < kept:
-            self.entries.pop(0)
+        """The next entry to send."""
+        self._drop_overwritten()
         return self.entries[0] if self.entries else None
 
     def settle(self, entry: Entry, stored: bool) -> None:
@@ -87,9 +82,14 @@ class Backlog:
         pieces.append(b"]}")
         return b"".join(pieces)
 
+    def _drop_overwritten(self) -> None:
+        kept = self._stream.end - self._stream.capacity
+        while self.entries and self.entries[0][1] < kept:
+            self.entries.pop(0)
+
     def _timing(self, first: int, length: int) -> str:
         """Timed on sending, so that what was sampled before the first contact gets a time too."""
-        uptime = (self._origin or 0) + first * SAMPLE_US
+        uptime = self._stream.origin + first * SAMPLE_US
         known = self._clock.server_time(uptime)
         if not known:
             return f'"ticks":{(uptime + (length - 1) * SAMPLE_US) % (1 << 30)}'

@@ -5,10 +5,11 @@ from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
 
 from . import calibration, gain
 from .backlog import Backlog
+from .cadence import Cadence
 from .clock import Clock
 from .decoding import Decoder
 from .sampler import Sampler
-from .stream import FS, Stream
+from .stream import FS, SAMPLE_US, Stream
 from .uplink import Uplink
 
 TYPE_CHECKING = False
@@ -29,12 +30,12 @@ class Headband:
     ) -> None:
         self._settings = settings
         self._on_decision = on_decision
-        self._step = round(settings["step"] * FS)
-        self._decoded = 0
+        self.cadence = Cadence(round(settings["step"] * FS))
         self.clock = Clock()
         self.sampler = Sampler(settings["adc_pin"])
         capacity = round(settings["backlog"] * FS)
-        self._stream = Stream(capacity, round(1000 * settings["max_stall_ms"]), self._on_sample)
+        max_stall_us = round(1000 * settings["max_stall_ms"])
+        self._stream = Stream(capacity, max_stall_us, self.clock.uptime, self._on_sample)
         # The radio goes on first: the ESP32's random numbers, and so `boot`, draw on its noise.
         self._uplink = Uplink(settings, self) if settings["wifi"] else None
         self.backlog = Backlog(settings, self._stream, self.clock)
@@ -48,6 +49,13 @@ class Headband:
         self.decoder = Decoder(self._settings["frequencies"], round(self._settings["window"] * FS))
         gc.collect()
         self.decoder = calibration.load() or self.decoder
+
+    def align(self, starts: list[int]) -> None:
+        """Have windows begin at these server times, in µs, to the nearest sample."""
+        known = self.clock.server_time(self._stream.origin)
+        if known:
+            zero = known[0] - SAMPLE_US // 2
+            self.cadence.starts = [(start - zero) // SAMPLE_US for start in starts]
 
     def run(self) -> None:
         """Run until interrupted."""
@@ -68,15 +76,13 @@ class Headband:
     def _on_sample(self) -> None:
         stream = self._stream
         unbroken = stream.end - stream.start
-        # A calibration may have shorter windows than the step; no sample is left out for that.
-        step = min(self._step, self.decoder.samples)
-        if unbroken < min(FS, self.decoder.samples) or stream.end - self._decoded < step:
+        window = self.decoder.samples
+        if unbroken < min(FS, window) or not self.cadence.is_due(stream.end, window):
             return
         began = ticks_ms()
-        length = min(unbroken, self.decoder.samples)
+        length = min(unbroken, window)
         first = stream.end - length
         outcome = self.decoder.decode(stream.read(first, length), self._settings["false_alarm"])
-        self._decoded = stream.end
         self.backlog.add(first, length, outcome)
         self.backlog.decode_ms = ticks_diff(ticks_ms(), began)
         best = outcome[2]

@@ -55,10 +55,17 @@ class LowPass:
 class Stream:
     """The last `capacity` samples, in quarter counts. Those from `start` to `end` have no gap.
 
-    Sample n was taken n × SAMPLE_US after the first reading, whose ticks are `origin`.
+    Sample n was taken n × SAMPLE_US after the first reading, which was at uptime `origin`.
     """
 
-    def __init__(self, capacity: int, max_stall_us: int, on_sample: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        capacity: int,
+        max_stall_us: int,
+        uptime: Callable[[int], int],
+        on_sample: Callable[[], None],
+    ) -> None:
+        self._uptime = uptime
         self.capacity = capacity
         self.start = self.end = 0
         self.origin = -1
@@ -74,7 +81,7 @@ class Stream:
     def add(self, count: int, ticks: int) -> None:
         """Take the next reading, and call `on_sample` if that completes a sample."""
         if self.origin < 0:
-            self.origin = ticks
+            self.origin = self._uptime(ticks)
             self._restart(count, 0)
         else:
             elapsed = ticks_diff(ticks, self._ticks)

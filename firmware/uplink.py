@@ -1,5 +1,6 @@
 """All that the headband does on the network, as jobs that take turns and never block."""
 
+import json
 import os
 from time import ticks_add, ticks_diff, ticks_ms
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _REJOIN_MS = const(20_000)
 _SYNCHRONISE_MS = const(30_000)
 _CALIBRATION_MS = const(10_000)
+_ALIGN_MS = const(3_000)
 _LONGEST_RETRY_MS = const(8_000)
 
 
@@ -44,6 +46,7 @@ class Uplink:
             self._jobs.append(self._repeat("The clock", self._synchronise))
         if self._server and settings["headband_key"]:
             self._jobs.append(self._repeat("Calibration", self._follow_calibration))
+            self._jobs.append(self._repeat("Aligning windows", self._align))
         if self._server or self._publisher:
             self._jobs.append(self._repeat("Sending", self._send))
 
@@ -93,6 +96,14 @@ class Uplink:
         if (yield from calibration.update(self._server, key, current)):
             self._headband.load_decoder()
         return _CALIBRATION_MS
+
+    def _align(self) -> Steps[int]:
+        if self._headband.decoder.calibration:
+            key = self._settings["headband_key"]
+            reply = yield from http.request(self._server, "/api/v1/firmware/windows", key)
+            reply.check()
+            self._headband.align(json.loads(reply.body)["starts"])
+        return _ALIGN_MS
 
     def _send(self) -> Steps[int]:
         backlog = self._headband.backlog

@@ -62,7 +62,7 @@ def offered(connection: sa.Connection, device_id: int) -> tuple[str, bytes] | No
     query = sa.select(_columns.id, _columns.content).where(
         _columns.device_id == device_id, _columns.offered
     )
-    return connection.execute(query).tuples().first()
+    return next(((row.id, row.content) for row in connection.execute(query).all()), None)
 
 
 def reports(connection: sa.Connection) -> dict[int, dict[str, Any]]:

@@ -36,6 +36,7 @@ class Installation(NamedTuple):
     installed_at: float
     #: The id of the calibration that it last said it has: "" for none, None before it first asks.
     holds: str | None
+    paired_session_id: int | None
 
 
 def add_link(
@@ -86,7 +87,11 @@ def every(connection: sa.Connection) -> list[Installation]:
 
 
 _SELECT = sa.select(
-    installations.c.device_id, devices.c.name, installations.c.installed_at, installations.c.holds
+    installations.c.device_id,
+    devices.c.name,
+    installations.c.installed_at,
+    installations.c.holds,
+    devices.c.paired_session_id,
 ).join(devices, devices.c.id == installations.c.device_id)
 
 

@@ -18,7 +18,7 @@ def last_windows(counts, frequencies, calibration=None, **settings):
         board.power_up()
         for trial in counts:
             # Putting the next decision off to the trial's last second spares unscored windows.
-            board.execute(f"bench.headband._decoded += {len(trial) // 4 - 64}")
+            board.execute(f"bench.headband.cadence.decoded += {len(trial) // 4 - 64}")
             board.play(trial, loop_every=64)
             (packet,) = board.take_packets()
             best.append(np.argmax([*packet["scores"].values()]))

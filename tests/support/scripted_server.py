@@ -15,6 +15,8 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(
                 200, json.dumps({"seconds": seconds, "microseconds": microseconds}).encode()
             )
+        elif self.path == "/api/v1/firmware/windows":
+            self._answer(200, json.dumps({"starts": server.starts}).encode())
         elif server.calibration is None:
             self._answer(204)
         elif self.path.endswith(server.calibration[:16].decode()):
@@ -50,6 +52,7 @@ class ScriptedServer(ThreadingHTTPServer):
         self.answers = []
         self.calibration = None
         self.downloads = 0
+        self.starts = []
         self.microseconds = lambda: 1_800_000_000_000_000
         self.settings = {
             "wifi": {"ssid": "lab", "password": "secret"},

@@ -1,0 +1,1 @@
+"""Giving a headband our firmware, its settings and its calibration."""

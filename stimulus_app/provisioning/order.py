@@ -1,0 +1,123 @@
+"""From what the researcher fills in to the settings file of one headband."""
+
+import secrets
+from typing import Annotated, Any
+from urllib.parse import SplitResult, unquote, urlsplit
+
+import msgspec
+from msgspec import Meta
+
+from logger.packet import frequency_key
+from logger.refusal import RefusalError
+from logger.wire.fields import as_name
+
+#: The low-pass ends at 26 Hz. These bounds are those that `firmware/config.py` checks.
+FREQUENCIES = (2, 26)
+MOST_TARGETS = 8
+
+_Url = Annotated[str, Meta(max_length=512)]
+
+
+class Order(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    device: str
+    session: str | None = None
+    #: Without a network the headband decodes by itself and sends nothing.
+    ssid: str = ""
+    password: str = ""
+    server: _Url | None = None
+    mqtt: _Url | None = None
+    frequencies: tuple[float, ...] = (7, 10, 12)
+    window: Annotated[float, Meta(ge=1, le=8)] = 4
+    false_alarm: Annotated[float, Meta(gt=0, le=1)] = 0.01
+    adc_pin: int = 33
+    #: The setting of the published headband's potentiometer, or None to leave the pins alone.
+    gain: Annotated[int, Meta(ge=0, le=255)] | None = 100
+
+
+def headband_settings(given: object, own_url: str, ingest_key: str | None) -> dict[str, Any]:
+    """The contents of headband.json, with a new key. ValueError names what is wrong."""
+    try:
+        order = msgspec.convert(given, Order)
+        device, session = as_name(order.device, "device"), as_name(order.session, "session")
+    except msgspec.ValidationError as error:
+        raise ValueError(f"Correct the settings: {error}.".replace("$.", "")) from None
+    except RefusalError as refusal:
+        raise ValueError(str(refusal)) from None
+    if device is None:
+        raise ValueError('Give the headband a name in "device".')
+    gain = {"hook": "firmware.gain.digipot", "value": order.gain}
+    return {
+        "version": 1,
+        "device": device,
+        "session": session,
+        "wifi": _wifi(order),
+        "server": _server(order.server or own_url),
+        "mqtt": _broker(order.mqtt) if order.mqtt else None,
+        "ingest_key": ingest_key,
+        "headband_key": secrets.token_urlsafe(24),
+        "frequencies": [frequency_key(each) for each in check_targets(order.frequencies)],
+        "window": order.window,
+        "false_alarm": order.false_alarm,
+        "adc_pin": _pin(order.adc_pin),
+        "gain": None if order.gain is None else gain,
+    }
+
+
+def check_targets(frequencies: tuple[float, ...]) -> tuple[float, ...]:
+    """`frequencies`, or ValueError if the firmware cannot decode them."""
+    low, high = FREQUENCIES
+    if not 1 <= len(set(frequencies)) == len(frequencies) <= MOST_TARGETS:
+        raise ValueError(f"The firmware takes 1 to {MOST_TARGETS} frequencies, all different.")
+    for frequency in frequencies:
+        if not low <= frequency <= high:
+            raise ValueError(
+                f"The firmware's filter cannot pass {frequency:g} Hz: "
+                f"use frequencies from {low} to {high} Hz."
+            )
+    return frequencies
+
+
+def _wifi(order: Order) -> dict[str, str] | None:
+    if len(order.ssid.encode()) > 32:
+        raise ValueError('A Wi-Fi name has at most 32 bytes: check "ssid".')
+    if order.password and not (order.ssid and 8 <= len(order.password.encode()) <= 64):
+        raise ValueError("A Wi-Fi password has 8 to 64 characters and needs the network's name.")
+    return {"ssid": order.ssid, "password": order.password} if order.ssid else None
+
+
+def _pin(number: int) -> int:
+    # The original ESP32 has its first ADC on 32-39, the S3 on 1-10 and the C3 on 0-4.
+    if not (32 <= number <= 39 or 0 <= number <= 10):
+        raise ValueError(
+            f'Pin {number} cannot be read while Wi-Fi is on: choose an "adc_pin" from 32 to 39.'
+        )
+    return number
+
+
+def _server(url: str) -> dict[str, Any]:
+    parts, address = _split(url, "http", 80, "http://192.168.1.20:5001")
+    if parts.path.strip("/") or parts.username:
+        raise ValueError("The server's address is a host and a port alone: remove the rest.")
+    return address
+
+
+def _broker(url: str) -> dict[str, Any]:
+    parts, address = _split(url, "mqtt", 1883, "mqtt://192.168.1.20/eeg/band-01")
+    topic = unquote(parts.path.removeprefix("/"))
+    if not topic or not topic.isprintable() or set("#?") & set(url) or set("#+") & set(topic):
+        raise ValueError("End the broker's address with the topic to publish to, with no + or #.")
+    user, password = unquote(parts.username or ""), unquote(parts.password or "")
+    return address | {"topic": topic, "user": user, "password": password}
+
+
+def _split(url: str, scheme: str, port: int, example: str) -> tuple[SplitResult, dict[str, Any]]:
+    if url.strip().lower().startswith(f"{scheme}s:"):
+        raise ValueError(f"The firmware has no TLS: give it a plain address such as {example}.")
+    try:
+        parts = urlsplit(url.strip())
+        host, port = parts.hostname or "", parts.port or port
+    except ValueError:
+        host = ""
+    if not host or parts.scheme != scheme or set(host) & set(": "):
+        raise ValueError(f"Write the address with a host name or IPv4 number, like {example}.")
+    return parts, {"host": host, "port": port}
