@@ -1,6 +1,34 @@
-"""Decode visual evoked potentials: arrays in, decisions out."""
+"""Decode visual evoked potentials: arrays in, decisions out.
 
+model = decoder.create("reference", frequencies=[7, 10, 12], fs=256)
+model.decide(eeg)  # (windows, channels, samples) in any unit -> a target's index, or -1
+"""
+
+from decoder.commands import paced, self_paced
+from decoder.evaluation import Trials, compare, evaluate
+from decoder.filters import StreamingFilter, remove_mains, stock_chain
+from decoder.metrics import itr
 from decoder.model import UNDECIDED, CalibrationWarning, Evidence, Model
 from decoder.registry import METHODS, create, load
+from decoder.stopping import EarlyStopping, StreamingDecoder
 
-__all__ = ["METHODS", "UNDECIDED", "CalibrationWarning", "Evidence", "Model", "create", "load"]
+__all__ = [
+    "METHODS",
+    "UNDECIDED",
+    "CalibrationWarning",
+    "EarlyStopping",
+    "Evidence",
+    "Model",
+    "StreamingDecoder",
+    "StreamingFilter",
+    "Trials",
+    "compare",
+    "create",
+    "evaluate",
+    "itr",
+    "load",
+    "paced",
+    "remove_mains",
+    "self_paced",
+    "stock_chain",
+]

@@ -85,6 +85,11 @@ class Model(ABC):
     def targets(self) -> int:
         """How many targets there are."""
 
+    @classmethod
+    def learns(cls) -> bool:
+        """Whether calibration can make any difference to this method."""
+        return cls._fit is not Model._fit
+
     def fit(self, eeg: ArrayLike, target: ArrayLike) -> Self:
         """Calibrate on trials, replacing any earlier calibration. Target -1 marks rest."""
         trials = check_finite(check_windows(eeg))

@@ -110,7 +110,7 @@ class StreamingDecoder:
         packet = np.array(samples, dtype=float, ndmin=2)
         if packet.ndim != 2 or (self._buffer is not None and len(packet) != len(self._buffer)):
             raise ValueError(
-                f"Expected (channels, samples) with the same channels each time, not {packet.shape}."
+                f"Expected (channels, samples), the same channels each time, not {packet.shape}."
             )
         check_finite(packet[None])
         return packet if self._buffer is None else np.hstack([self._buffer, packet])

@@ -21,8 +21,11 @@ from decoder.validation import (
 )
 
 MAX_BITS = 8192
-# The noise spectrum is taken to be smooth over this many bins on either side.
-_NEIGHBOURS = 4
+# The noise spectrum is taken to be smooth over this many bins.
+_SMOOTHING = 9
+# Whitening stops at this share of the mean power, or it would undo the band-pass.
+_FLOOR = 0.03
+_TAPERED = 0.3
 _CHECK_FOLDS = 3
 _CHECK_LEVEL = 0.01
 
@@ -136,27 +139,39 @@ class CodeModel(Model):
 def response_p_values(signal: Floats, responses: Floats) -> Floats:
     """A one-sided t-test of each response (targets, samples) in each window (windows, samples).
 
-    EEG is far from white, so the slope's variance comes from the residual's spectrum, weighted
-    by the response's. The larger of a smoothed and a raw estimate is used: the smoothed one has
-    more degrees of freedom, and only the raw one sees narrow lines such as mains.
+    EEG is far from white, so both are first divided by the window's smoothed spectrum, which
+    also keeps alpha or mains from passing for a code that has a line there. The slope's variance
+    then comes from the residual: from its bins as they are, or smoothed if that gives more.
     """
-    from scipy.ndimage import uniform_filter1d
+    from scipy.signal.windows import tukey
     from scipy.special import stdtr
 
-    samples = signal.shape[-1]
-    signal, responses = unit(centred(signal)), unit(centred(responses))
-    slopes = signal @ responses.T
-    spectra = np.fft.rfft(signal)[:, 1:]
-    p_values = np.ones_like(slopes)
-    for k, response in enumerate(np.fft.rfft(responses)[:, 1:]):
-        weight = np.abs(response) ** 2 * 2 / samples
-        spread = uniform_filter1d(weight, 2 * _NEIGHBOURS + 1, mode="reflect")
+    # Untapered, the jump at the window's ends would line up in every bin and pass for a response.
+    taper = tukey(signal.shape[-1], _TAPERED)
+    spectra = np.fft.rfft(unit(centred(signal)) * taper)[:, 1:]
+    live = spectra.any(axis=1)
+    power = np.abs(spectra[live]) ** 2
+    gain = (_smoothed(power) + _FLOOR * power.mean(axis=1, keepdims=True)) ** -0.5
+    white = spectra[live] * gain
+    p_values = np.ones((len(signal), len(responses)))
+    for k, spectrum in enumerate(np.fft.rfft(unit(centred(responses)) * taper)[:, 1:]):
+        if not spectrum.any():
+            continue
+        response = unit(spectrum * gain)
+        weight = np.abs(response) ** 2
+        slope = (white * response.conj()).real.sum(axis=1)
         # Fitting the slope takes some noise out of the bins that the response leans on.
-        noise = np.abs(spectra - slopes[:, [k]] * response) ** 2 / samples / (1 - weight / 2)
-        variance = np.maximum(noise @ weight, noise @ spread)
-        live = (variance > 0) & (slopes[:, k] != 0)
-        level = uniform_filter1d(noise[live], 2 * _NEIGHBOURS + 1, mode="reflect") * spread
-        freedom = 2 * level.sum(axis=1) ** 2 / (level**2).sum(axis=1) - 1
-        p_values[live, k] = stdtr(freedom, -slopes[live, k] / np.sqrt(variance[live]))
-        p_values[~live & (slopes[:, k] > 0), k] = 0.0
+        noise = np.abs(white - slope[:, None] * response) ** 2 / (2 - weight) + 1e-30
+        spread = _smoothed(weight)
+        variance = np.maximum((noise * weight).sum(axis=1), (noise * spread).sum(axis=1))
+        variance *= np.mean(taper**4) / np.mean(taper**2) ** 2
+        # Half the usual count, since the whitening came from the same few bins.
+        freedom = 1 / (spread**2).sum(axis=1)
+        p_values[live, k] = stdtr(freedom, -slope / np.sqrt(variance))
     return p_values
+
+
+def _smoothed(power: Floats) -> Floats:
+    from scipy.ndimage import convolve1d
+
+    return convolve1d(power, np.full(_SMOOTHING, 1 / _SMOOTHING), mode="reflect")

@@ -1,0 +1,109 @@
+"""The reasons to doubt an accuracy, each as one sentence."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from decoder.algebra import centred
+from decoder.evaluation.held_out import HeldOut, Setting
+from decoder.evaluation.independence import share_noise, were_reshaped
+from decoder.evaluation.results import Caution, Score
+from decoder.evaluation.trials import Trials
+from decoder.registry import method_class
+
+NOT_INDEPENDENT = "not-independent"
+#: Warnings that make a figure worthless, rather than merely uncertain.
+SERIOUS = frozenset({NOT_INDEPENDENT, "surrogate"})
+SIGNIFICANT = 0.05
+# Strict, because a run with many settings makes this test many times.
+_SURROGATE_LEVEL = 0.002
+_UNBALANCED = 0.1
+
+
+def about_trials(trials: Trials) -> Iterator[Caution]:
+    """What is wrong with a session, whichever method is used."""
+    if were_reshaped(trials):
+        yield _named(
+            trials,
+            NOT_INDEPENDENT,
+            "The trials are not independent: they interleave into one signal, as when a "
+            "(trials, samples) array is reshaped instead of transposed, so any accuracy is a "
+            "leak; rebuild them with a transpose.",
+        )
+    elif share_noise(trials):
+        yield _named(
+            trials,
+            NOT_INDEPENDENT,
+            "The trials are not independent: most share their noise with another, so a method "
+            "that learns can leak; look for copied trials, or a reshape in place of a transpose.",
+        )
+    if flat := int(np.sum(~centred(trials.eeg).any(axis=(1, 2)))):
+        sentence = f"{flat} trial(s) are flat in every channel, so their answers are guesses."
+        yield _named(trials, "flat", sentence)
+    counts = np.bincount(trials.target[trials.target >= 0], minlength=len(trials.labels))
+    if counts.max() > counts.sum() * (1 / len(counts) + _UNBALANCED) + 1:
+        yield _named(
+            trials,
+            "unbalanced",
+            f"Always answering {trials.labels[counts.argmax()]} would score "
+            f"{counts.max() / counts.sum():.0%}, so go by the p-value rather than by chance.",
+        )
+
+
+def about_calibration(trials: Trials, setting: Setting, answers: HeldOut) -> Iterator[Caution]:
+    """Whether a method that needs phase-locked trials got them."""
+    if answers.calibration_warning:
+        yield _named(trials, "not-phase-locked", answers.calibration_warning)
+    elif trials.phase_locked is False and method_class(setting.method).needs_phase_lock:
+        yield _named(
+            trials,
+            "not-phase-locked",
+            f"The trials are not marked as phase-locked, which {setting.method} needs: unless "
+            "they all start at the same stimulus phase, its accuracy says nothing of the response.",
+        )
+
+
+def about_surrogate(setting: Setting, noise: Score) -> Iterator[Caution]:
+    """Whether noise did better than it can by luck."""
+    if noise.p_value <= _SURROGATE_LEVEL:
+        yield Caution(
+            "surrogate",
+            f"Surrogate noise with no response in it scores {noise.accuracy:.0%} with "
+            f"{setting.method} at {setting.window:g} s, which beats chance: do not report this "
+            "accuracy.",
+        )
+
+
+def check_comparable(sessions: Sequence[Trials], earlier: Trials | None) -> None:
+    """Refuse sessions that cannot be pooled, or calibrated on `earlier`, or that share trials."""
+    everything = [*sessions, *([] if earlier is None else [earlier])]
+    owners: dict[int, int] = {}
+    for index, each in enumerate(everything):
+        if each.stimulus != sessions[0].stimulus:
+            raise ValueError(
+                f"{_pair(sessions[0], each)} have different targets; evaluate them separately."
+            )
+        for trial in each.eeg[centred(each.eeg).any(axis=(1, 2))]:
+            if (owner := owners.setdefault(hash(trial.tobytes()), index)) != index:
+                raise ValueError(
+                    f"{_pair(everything[owner], each)} hold the same trial, which would count "
+                    "twice; give each recording once."
+                )
+        if earlier is not None and not _same_montage(each, earlier):
+            raise ValueError(
+                f"{_pair(earlier, each)} differ in sample rate or channels, so one cannot "
+                "calibrate the other; choose the same channels in both."
+            )
+
+
+def _same_montage(one: Trials, other: Trials) -> bool:
+    named_alike = None in (one.channels, other.channels) or one.channels == other.channels
+    return named_alike and one.fs == other.fs and one.eeg.shape[1] == other.eeg.shape[1]
+
+
+def _pair(one: Trials, other: Trials) -> str:
+    return f"{one.name} and {other.name}" if one.name and other.name else "Two sessions"
+
+
+def _named(trials: Trials, code: str, sentence: str) -> Caution:
+    return Caution(code, f"{trials.name}: {sentence}" if trials.name else sentence)

@@ -1,0 +1,54 @@
+"""Statistics of held-out answers, with the trial as the unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.evaluation.held_out import HeldOut
+from decoder.evaluation.results import Decided, Score
+from decoder.metrics import accuracy_interval
+from decoder.validation import Floats
+
+_PERMUTATIONS = 9999
+_AT_ONCE = 500
+# In cross-validation two trials that happen to look alike each vouch for the other, which up to
+# doubles the variance of the accuracy and skews it. Permuting labels against fixed answers does
+# not see that, so its distribution is widened by a little more than √2.
+_REUSE_WIDENING = 1.5
+
+
+def score(sessions: Sequence[HeldOut]) -> Score:
+    """The accuracy over all the sessions' trials. Labels are permuted within each session."""
+    random = np.random.default_rng(0)
+    correct, trials, by_chance = 0.0, 0, np.zeros(_PERMUTATIONS)
+    for session in sessions:
+        shown = session.target >= 0
+        target, predicted = session.target[shown], session.predicted[shown]
+        rows = np.arange(len(target))
+        correct += predicted[rows, target].sum()
+        trials += len(target)
+        expected = predicted.mean(axis=0)[target].sum()
+        widening = _REUSE_WIDENING if session.is_cross_validated else 1.0
+        for part in np.split(by_chance, range(_AT_ONCE, _PERMUTATIONS, _AT_ONCE)):
+            shuffled = random.permuted(np.tile(target, (len(part), 1)), axis=1)
+            part += expected + widening * (predicted[rows, shuffled].sum(axis=1) - expected)
+    correct = min(float(correct), trials)
+    p_value = (1 + np.sum(by_chance >= correct - 1e-9)) / (1 + _PERMUTATIONS)
+    return Score(correct / trials, accuracy_interval(correct, trials), float(p_value), trials)
+
+
+def confusion(sessions: Sequence[HeldOut]) -> Floats:
+    """(true, predicted), in trials."""
+    targets = np.arange(sessions[0].predicted.shape[1])
+    return np.sum([(each.target == targets[:, None]) @ each.predicted for each in sessions], axis=0)
+
+
+def decided(sessions: Sequence[HeldOut]) -> Decided:
+    """How `decide` did: unlike the best guess, it may abstain."""
+    target = np.concatenate([each.target for each in sessions])
+    shares = np.concatenate([each.decided for each in sessions])
+    shown = target >= 0
+    right = shares[shown, target[shown]]
+    wrong = np.maximum(shares[shown].sum(axis=1) - right, 0)
+    at_rest = None if shown.all() else float(shares[~shown].sum(axis=1).mean())
+    return Decided(float(right.mean()), float(wrong.mean()), at_rest)

@@ -1,0 +1,1 @@
+"""Reports that are one HTML file, with no script and no link to any other file."""

@@ -1,0 +1,119 @@
+"""An evaluation in words, table rows and JSON, shared by the terminal and the report."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from decoder.evaluation import Comparison, Result, Trials
+from decoder.evaluation.cautions import SERIOUS, SIGNIFICANT
+from stimulus_app.reports.page import p_value, percent
+
+COLUMNS = ("Method", "Window", "Cal.", "Accuracy", "95% interval", "p", "Bits/min", "Noise")
+
+
+def span(interval: tuple[float, float]) -> str:
+    """An interval, as in "30–78%"."""
+    return f"{100 * interval[0]:.0f}–{interval[1]:.0%}"
+
+
+def describe(result: Result) -> str:
+    """A result's setting, as in "trca, 0.5 s, calibration 4"."""
+    calibration = f", calibration {result.calibration}" if result.calibration else ""
+    return f"{result.method}, {result.window:.4g} s{calibration}"
+
+
+def row(result: Result) -> tuple[str, ...]:
+    """A result under `COLUMNS`."""
+    return (
+        result.method,
+        f"{result.window:.4g} s",
+        str(result.calibration),
+        percent(result.accuracy),
+        span(result.interval),
+        p_value(result.p_value),
+        f"{result.itr:.1f}",
+        percent(result.surrogate.accuracy),
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A comparison, with what it was run on."""
+
+    comparison: Comparison
+    sessions: Sequence[Trials]
+    earlier: Trials | None
+    gaze_shift: float
+    simulated: bool
+
+    @property
+    def first(self) -> Result:
+        """The headline: the setting named first, because the best of several would flatter."""
+        return self.comparison.results[0]
+
+    @property
+    def targets(self) -> list[str]:
+        """Short names for the targets: their frequencies, or the codes' indices."""
+        trials = self.sessions[0]
+        return [f"{each:g}" for each in trials.frequencies or range(len(trials.labels))]
+
+    def subject(self) -> str:
+        """What was evaluated."""
+        names = [each.name for each in self.sessions]
+        files = ", ".join(names) if len(names) <= 3 else f"{len(names)} files"
+        earlier = f", calibrated on {self.earlier.name}" if self.earlier else ""
+        return (
+            f"{files}{earlier}: {self.first.trials} {'simulated ' * self.simulated}trials, "
+            f"{len(self.targets)} targets, chance {percent(self.first.chance)}"
+        )
+
+    def conclusion(self) -> str:
+        """What the headline figure does and does not show."""
+        result = self.first
+        found = f"{result.method} is right in {result.accuracy:.0%} of {result.trials} trials"
+        if any(warning.code in SERIOUS for warning in result.warnings):
+            return f"{found}, but that figure cannot be trusted: see the warning."
+        if result.p_value > SIGNIFICANT:
+            return f"{found}, which cannot be told from guessing (p = {p_value(result.p_value)})."
+        if result.interval[0] <= result.chance:
+            return f"{found}, but the interval still takes in chance: record more trials."
+        return f"{found}, which is above chance; the true figure is likely {span(result.interval)}."
+
+    def notes(self) -> list[str]:
+        """How to read the table."""
+        shift = f"includes {self.gaze_shift:g} s for" if self.gaze_shift else "leaves out"
+        added = f", added to all of {self.earlier.name}" if self.earlier else ""
+        notes = [
+            f"Cal. is the number of repeats used for calibration{added}.",
+            f"Bits/min {shift} the gaze shift between selections.",
+            "Noise is the accuracy of the same pipeline on surrogate noise with the same spectrum.",
+        ]
+        if len(self.comparison.results) > 1:
+            notes.append("The best of several rows is partly luck: confirm it on new trials.")
+        if len(self.sessions) > 1:
+            notes.append("The files are pooled: the interval is for these people, not for others.")
+        return notes
+
+    def as_json(self) -> dict[str, Any]:
+        """The first result at the top level, and all of them under "results"."""
+        results = [self._result_json(each) for each in self.comparison.results]
+        return results[0] | {
+            "targets": list(self.sessions[0].labels),
+            "gaze_shift": self.gaze_shift,
+            "calibrated_on": self.earlier.name if self.earlier else None,
+            "simulated": self.simulated,
+            "warnings": [asdict(warning) for warning in self.comparison.warnings],
+            "results": results,
+        }
+
+    def _result_json(self, result: Result) -> dict[str, Any]:
+        counts = result.confusion.round(9).tolist()
+        return asdict(result) | {
+            "confusion": [[int(n) if n.is_integer() else n for n in line] for line in counts],
+            "decided": result.decided._asdict(),
+            "surrogate": result.surrogate._asdict(),
+            "sessions": [
+                {"file": trials.name, **score._asdict()}
+                for trials, score in zip(self.sessions, result.sessions, strict=True)
+            ],
+        }
