@@ -62,13 +62,21 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
 
 
 _PENDING = msgspec.structs.asdict(Verdict(verdict="")) | {"verdict": None, "replay": None}
-_VERDICT_COLUMNS = [column for column in verdicts.c if column.name not in ("packet_id", "details")]
+#: Fields of a verdict that have columns of their own. The others share `details`.
+_COLUMNS = (
+    "verdict",
+    "replay",
+    "device_decision",
+    "reference_best",
+    "reference_decision",
+    "p_value",
+)
 
 
 def verdict_row(packet_id: int, verdict: Verdict) -> dict[str, Any]:
     """The row of `verdicts` that `select` reads back."""
     details = msgspec.structs.asdict(verdict)
-    row = {column.name: details.pop(column.name) for column in _VERDICT_COLUMNS}
+    row = {name: details.pop(name) for name in _COLUMNS}
     return row | {"packet_id": packet_id, "details": msgspec.json.encode(details).decode()}
 
 
@@ -84,7 +92,7 @@ def select(*, samples: bool) -> sa.Select[Any]:
         packets.c.fields,
         packets.c.samples if samples else sa.null(),
         verdicts.c.details,
-        *_VERDICT_COLUMNS,
+        *(verdicts.c[name] for name in _COLUMNS),
     ).select_from(
         packets.join(devices, devices.c.id == packets.c.device_id)
         .join(sessions, sessions.c.id == packets.c.session_id)
@@ -96,7 +104,7 @@ def from_row(row: Sequence[Any]) -> Record:
     id_, device_id, session_id, session, device, received_at, fields, samples, details = row[:9]
     verdict = None
     if details is not None:
-        columns = zip((column.name for column in _VERDICT_COLUMNS), row[9:], strict=True)
+        columns = zip(_COLUMNS, row[9:], strict=True)
         verdict = msgspec.convert(msgspec.json.decode(details) | dict(columns), Verdict)
     return Record(
         id=id_,
