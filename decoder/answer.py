@@ -14,6 +14,7 @@ State = Literal[
 Response = Literal["strong", "weak", "none", "stopped", "undecided"]
 
 NO_SAMPLES = "The headband sends no samples, so its decisions cannot be checked."
+NO_TARGETS = "No target frequencies are known, so only the quality of the signal is checked."
 _SEND_SAMPLES = "Set send_raw=True in the headband's configuration, and restart it."
 # Findings that can explain a missing response, most telling first.
 _CAUSES = {
@@ -69,8 +70,12 @@ class Situation:
 def explain(situation: Situation) -> Answer:
     """Choose the one thing that a researcher most needs to hear."""
     details = situation.details | _describe_lines(situation.lines, situation.fs)
+    drowned = situation.spoiled_by == "mains" and situation.response not in ("strong", "weak")
+    if drowned:
+        # An electrode in the air picks up lines from the room, not from a brain.
+        details.pop("other-frequency", None)
     tally = situation.tally
-    if situation.response in ("none", "stopped") and not situation.obstacle:
+    if (drowned or situation.response in ("none", "stopped")) and not situation.obstacle:
         details["no-response"] = FINDINGS["no-response"].sentence
     state, sentence, advice = _headline(situation, details)
     findings = in_order(details)
@@ -110,6 +115,8 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
         return "firmware-fault", situation.firmware_fault, advice
     if situation.obstacle == NO_SAMPLES:
         return "no-samples", NO_SAMPLES, _SEND_SAMPLES
+    if situation.obstacle == NO_TARGETS:
+        return "collecting", NO_TARGETS, "Give the frequencies at which the targets flicker."
     if situation.obstacle:
         advice = "Check the targets, the sample rate and the length of the windows."
         return "bad-signal", situation.obstacle, advice
@@ -119,7 +126,7 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
         # A harmonic of a target can make windows significant without that target being shown.
         state: State = "weak" if situation.response in ("strong", "weak") else "no-response"
         return state, details["other-frequency"], FINDINGS["other-frequency"].advice
-    if situation.response in ("strong", "weak"):
+    if situation.response in ("strong", "weak") and situation.spoiled_by != "stale":
         return _responding(situation, details)
     if cause := situation.spoiled_by:
         opening = "No response was found" if "no-response" in details else "Nothing can be decoded"

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.answer import NO_SAMPLES, Answer, describe, worst_cause
+from decoder.answer import NO_SAMPLES, NO_TARGETS, Answer, describe, worst_cause
 from decoder.findings import FINDINGS, in_order
 from decoder.history import History
 from decoder.observation import Check, Observation, Verdict
 from decoder.quality import Quality, assess, follow_swing
-from decoder.replay import Outcome, replay
+from decoder.replay import MATCHED, UNAVAILABLE, Outcome, plainly_match, replay
 from decoder.screening import SHORTEST_SECONDS, Reading, read_windows, uncalibrated
 from decoder.validation import MIN_SAMPLES, check_rate, check_windows
 
@@ -23,7 +23,6 @@ _log = logging.getLogger(__name__)
 
 # Samples screened at once, which bounds memory however large the batch.
 _BATCH_VALUES = 1 << 18
-_NO_FREQUENCIES = "No target frequencies are known; send them, or set them for the session."
 _TOO_SHORT = f"The packets are too short to decode; send at least {SHORTEST_SECONDS:g} s in each."
 
 
@@ -35,6 +34,7 @@ class _Screened(NamedTuple):
     fs: float
     findings: list[str]
     reading: Reading | None
+    plain_match: bool
     obstacle: str | None
 
 
@@ -97,16 +97,14 @@ def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Scr
         raise ValueError(_TOO_SHORT)
     quality = assess(check_windows(eeg), check_rate(first.fs), first.frequencies, first.stock_chain)
     readings: Sequence[Reading | None] = [None] * len(packets)
-    obstacle = None if first.frequencies else _NO_FREQUENCIES
+    obstacle = None if first.frequencies else NO_TARGETS
     if not obstacle:
         try:
             readings = read_windows(uncalibrated(method, tuple(first.frequencies), fs), quality)
         except ValueError as error:
             obstacle = str(error)
-    return [
-        _Screened(quality, window, fs, findings, reading, obstacle)
-        for window, (findings, reading) in enumerate(zip(quality.findings(), readings, strict=True))
-    ]
+    rows = zip(quality.findings(), readings, plainly_match(packets, quality.eeg), strict=True)
+    return [_Screened(quality, window, fs, *row, obstacle) for window, row in enumerate(rows)]
 
 
 def _check(packet: Observation, history: History, ahead: _Screened | None, method: str) -> Check:
@@ -121,8 +119,8 @@ def _check(packet: Observation, history: History, ahead: _Screened | None, metho
     eeg = screened.quality.eeg[screened.window]
     joint = history.continuity.join(eeg, declared)
     findings = _findings(packet, history, screened, joint.repeated)
-    outcome = Outcome("unavailable")
-    if "gap" not in findings:
+    outcome = MATCHED if screened.plain_match else UNAVAILABLE
+    if not screened.plain_match and "gap" not in findings:
         outcome = replay(packet, eeg, joint.second_before)
     if lost:
         findings.append("gap")
@@ -131,7 +129,7 @@ def _check(packet: Observation, history: History, ahead: _Screened | None, metho
 
     unusable = screened.obstacle or (None if screened.reading else _why_unusable(findings))
     _record(packet, history, screened, findings, outcome)
-    if history.lines.other:
+    if history.lines.other and "mains" not in findings:
         findings.append("other-frequency")
     if history.lines.likely_fs:
         findings.append("sample-rate")
@@ -167,9 +165,7 @@ def _pool(packet: Observation, history: History, screened: _Screened, findings: 
     if reading:
         seconds = quality.eeg.shape[-1] / screened.fs
         history.monitor.add(reading.p_value, reading.target_p, reading.significant, seconds)
-    # What the stock filter leaves of hum is a comb of lines, none of them a response.
-    if not (packet.stock_chain and "mains" in findings):
-        history.survey(quality, screened.window, packet.stock_chain)
+    history.survey(quality, screened.window, packet.stock_chain)
 
 
 def _record(
@@ -192,9 +188,9 @@ def _record(
         events.append("blocked")
         sentences["blocked"] = screened.obstacle
     elif (
-        not reading
+        (not reading and "warming-up" not in findings)
         or "stale" in findings
-        or (not reading.significant and ("mains" in findings or "artefact" in findings))
+        or (reading and not reading.significant and ("mains" in findings or "artefact" in findings))
     ):
         events.append("spoiled")
     history.record(events, sentences)

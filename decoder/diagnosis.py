@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.answer import Answer, Situation, explain
+from decoder.answer import NO_TARGETS, Answer, Situation, explain
 from decoder.findings import in_order
 from decoder.lines import Lines
 from decoder.quality import assess
@@ -129,7 +129,7 @@ class Diagnosis:
         if not totals.windows:
             obstacle = f"The recording is too short: decoding needs {self._shortest} samples."
         elif not self._frequencies and not totals.spoiled_by(details):
-            obstacle = "No target frequencies were given, so only the signal's quality was checked."
+            obstacle = NO_TARGETS
         answer = explain(
             Situation(
                 response=totals.response(p_value),
@@ -163,7 +163,7 @@ class Diagnosis:
     def _decode(self, starts: Sequence[float], eeg: Floats) -> list[Window]:
         quality = assess(eeg, self._fs, self._frequencies, self._stock_chain)
         first_batch = not self._totals.windows
-        findings = self._totals.add_quality(quality, self._stock_chain)
+        findings = self._totals.add_quality(quality)
         if first_batch:
             self._decoding_fs = self._lines().corrected(self._fs)
         readings: Sequence[Reading | None] = [None] * len(eeg)

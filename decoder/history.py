@@ -21,9 +21,9 @@ _HEADER = struct.Struct("<BII")
 # Recent events are one bit a packet, the newest lowest.
 _RECENT_PACKETS = 8
 _LAST_THREE = 0b111
-# The spectrum forgets after about two minutes of 4 s windows, and is searched now and then.
+# The spectrum forgets after about two minutes of 4 s windows, and is searched ever more rarely.
 _SPECTRUM_MEMORY = 32
-_SEARCH_EVERY = 5
+_LONGEST_SEARCH_INTERVAL = 12
 # How long to look before saying "no response", without and with a hint of one.
 _PATIENCE_SECONDS, _HINTED_PATIENCE_SECONDS = 20.0, 60.0
 
@@ -63,7 +63,7 @@ class History:
         self.until_search -= 1
         if not self.until_search:
             self.lines = known.lines(self.fs, self.frequencies, low_passed)
-            self.until_search = _SEARCH_EVERY
+            self.until_search = min(known.count, _LONGEST_SEARCH_INTERVAL)
 
     def record(self, events: Iterable[str], sentences: dict[str, str]) -> None:
         """Close one packet with what happened in it."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,16 @@ _SHOULDER = (3, 4, 5, 6)
 _CLEAR, _CLEAR_Z = 3.0, 7.0
 _FAINT, _FAINT_Z = 1.6, 4.0
 _SHARPER_THAN_ALPHA = 4.0
+_BEYOND_DOUBT = 4.0
+_CROWDED_HZ = 1.5
 
 _COMMON_RATES = (64, 100, 125, 128, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 # Grids keep within 0.4% of their frequency; twice that is the clock's fault.
 _GRID_TOLERANCE = 0.008
 _SLIGHT_RATE_ERROR = 0.05
 _HUM_OVER_FLOOR = 10.0
+# A line in the right place vouches for the rate unless another is this much stronger.
+_HUM_OVER_RIVAL = 100.0
 # A response rarely carries half as much power as all the rest of the EEG; mains often does.
 _HUM_OVER_EEG = 0.5
 
@@ -61,18 +66,17 @@ class MeanSpectrum:
     count: int = 0
 
     def add(self, power: Floats, usable: Mask, memory: float = math.inf) -> None:
-        """Average in the usable channels of one window, over at most `memory` windows."""
-        band = power[:, round(EEG_BAND[0] / self.step) : round(EEG_BAND[1] / self.step) + 1]
-        level = band.sum(axis=1, keepdims=True) + 1e-12 * power.sum(axis=1, keepdims=True) + 1e-300
+        """Average in one window's relative power, over at most `memory` windows."""
         self.count = int(min(self.count + 1, memory))
-        self.power += (power / level - self.power) * (usable[:, None] / self.count)
+        change = (power - self.power) / self.count
+        self.power += change if len(usable) == 1 else change * usable[:, None]
 
     def lines(self, fs: float, frequencies: Sequence[float], low_passed: bool) -> Lines:
         """Look for lines; a `low_passed` signal has no mains line to tell its rate by."""
         power = self.power.astype(float)
         if power.shape[1] <= 4 * _SHOULDER[-1] or self.step > 1.5:
             return Lines()
-        hertz = np.arange(power.shape[1]) * self.step
+        hertz = np.arange(power.shape[1], dtype=np.float64) * self.step
         ratio = power / _floor(power, self.step)
         mains_at, likely_fs = None, None
         if not low_passed:
@@ -86,9 +90,12 @@ class MeanSpectrum:
         bins = np.minimum(np.rint(np.divide(frequencies, hertz[1])).astype(int), len(hertz) - 1)
         height = ratio[:, bins].max(axis=1)
         at_targets = bool(height.max() >= self._threshold(_FAINT, _FAINT_Z))
-        peaks = _peaks(hertz, power, ratio, self._threshold(_CLEAR, _CLEAR_Z))
+        peaks = _peaks(hertz, power, ratio / self._threshold(_CLEAR, _CLEAR_Z))
+        if not low_passed:
+            peaks = _without_mains(peaks, hertz, ratio, fs)
         other = _unexplained(peaks, frequencies, at_targets, fs, hertz[1])
-        return Lines(other, int(height.argmax()) if at_targets else None, mains_at, likely_fs)
+        best_channel = int(height.argmax()) if at_targets else None
+        return Lines([round(peak, 1) for peak in other], best_channel, mains_at, likely_fs)
 
     def _threshold(self, least: float, z: float) -> float:
         """The ratio that a mean of `count` noise powers exceeds at `z` (Wilson and Hilferty)."""
@@ -104,11 +111,11 @@ def _floor(power: Floats, step: float) -> Floats:
     def shifted(by: int) -> Floats:
         return padded[:, reach + by : reach + by + bins]
 
-    below = sum(shifted(-by) for by in _SHOULDER) / len(_SHOULDER)
-    above = sum(shifted(by) for by in _SHOULDER) / len(_SHOULDER)
+    below = sum(shifted(-by) for by in _SHOULDER)
+    above = sum(shifted(by) for by in _SHOULDER)
     # Anything that restarts each second makes a comb, whose teeth are no response.
     teeth = np.sqrt(shifted(-second) * shifted(second))
-    return np.maximum(np.maximum(below, above), teeth) + 1e-12
+    return np.maximum(np.maximum(below, above) / len(_SHOULDER), teeth) + 1e-12
 
 
 def _centre(hertz: Floats, power: Floats, peak: int) -> float:
@@ -119,50 +126,79 @@ def _centre(hertz: Floats, power: Floats, peak: int) -> float:
     return float(hertz[peak] + min(max(offset, -0.5), 0.5) * hertz[1])
 
 
-def _peaks(hertz: Floats, power: Floats, ratio: Floats, threshold: float) -> list[float]:
-    """Frequencies of the clear lines in the band where responses lie, lowest first."""
+def _peaks(hertz: Floats, power: Floats, ratio: Floats) -> dict[float, float]:
+    """The lines whose `ratio` exceeds one, with that ratio, lowest frequency first."""
     best = ratio.max(axis=0)
-    in_band = (hertz >= _RESPONSE_BAND[0]) & (hertz <= min(_RESPONSE_BAND[1], hertz[-3]))
-    peaks = []
-    for peak in np.flatnonzero(in_band & (best >= threshold)).tolist():
-        if best[peak] < best[peak - 2 : peak + 3].max():
+    low, high = _RESPONSE_BAND[0], min(_RESPONSE_BAND[1], hertz[-3])
+    peaks = {}
+    for peak in np.flatnonzero(best >= 1).tolist():
+        if not low <= hertz[peak] <= high or best[peak] < best[peak - 2 : peak + 3].max():
             continue
         channel = power[ratio[:, peak].argmax()]
         if ALPHA_BAND[0] - 0.5 <= hertz[peak] <= ALPHA_BAND[1]:
             skirt = (channel[peak - 2] + channel[peak + 2]) / 2
             if hertz[1] > 0.3 or channel[peak] < _SHARPER_THAN_ALPHA * skirt:
                 continue
-        peaks.append(_centre(hertz, channel, peak))
+        peaks[_centre(hertz, channel, peak)] = float(best[peak])
+    return peaks
+
+
+def _is_harmonic(
+    peak: float, bases: Sequence[float], orders: Sequence[int], fs: float, step: float
+) -> bool:
+    return any(
+        abs(alias(order * base, fs) - peak) <= step / 2 + 0.1 * order
+        for base in bases
+        for order in orders
+    )
+
+
+def _without_mains(
+    peaks: dict[float, float], hertz: Floats, ratio: Floats, fs: float
+) -> dict[float, float]:
+    """Drop the aliases of mains, and those of its harmonics where its own line is present."""
+    step = hertz[1]
+    for mains in MAINS if peaks else ():
+        present = (ratio[:, np.abs(hertz - alias(mains, fs)) <= step] >= _CLEAR).any()
+        orders = _HARMONICS if present else (1,)
+        peaks = {at: peaks[at] for at in peaks if not _is_harmonic(at, [mains], orders, fs, step)}
     return peaks
 
 
 def _unexplained(
-    peaks: list[float], frequencies: Sequence[float], at_targets: bool, fs: float, step: float
-) -> tuple[float, ...]:
-    """The peaks that are not mains, a target, or a harmonic of a line that is really there."""
-
-    def explains(base: float, peak: float, harmonics: Sequence[int]) -> bool:
-        return any(abs(alias(h * base, fs) - peak) <= step / 2 + 0.1 * h for h in harmonics)
-
+    peaks: dict[float, float],
+    frequencies: Sequence[float],
+    at_targets: bool,
+    fs: float,
+    step: float,
+) -> list[float]:
+    """The peaks that are not a target, or a harmonic of a line that is really there."""
     # Close-packed targets hide each other's lines, so their absence says nothing.
-    crowded = bool((np.diff(sorted(frequencies)) <= _SHOULDER[-1] * step).any()) and step <= 0.3
-    target_harmonics = _HARMONICS if at_targets or crowded else (1,)
+    crowded = any(high - low <= _CROWDED_HZ for low, high in pairwise(sorted(frequencies)))
+    orders = _HARMONICS if at_targets or crowded else (1,)
     other: list[float] = []
     for peak in peaks:
         if not (
-            any(explains(mains, peak, _HARMONICS) for mains in MAINS)
-            or any(explains(target, peak, target_harmonics) for target in frequencies)
-            or any(explains(lower, peak, _HARMONICS) for lower in other)
+            _is_harmonic(peak, other, _HARMONICS, fs, step)
+            or _is_harmonic(peak, frequencies, orders, fs, step)
         ):
             other.append(peak)
-    return tuple(round(peak, 1) for peak in other)
+    # Some people answer a target mostly at twice its frequency.
+    doubled = (
+        peaks[peak] < _BEYOND_DOUBT and _is_harmonic(peak, frequencies, (2,), fs, step)
+        for peak in other
+    )
+    return [] if all(doubled) else other
 
 
 def _misplaced_mains(
     hertz: Floats, power: Floats, ratio: Floats, fs: float, frequencies: Sequence[float]
 ) -> tuple[float, float] | tuple[None, None]:
     """Where mains appears and the rate which that implies, unless it is where it should be."""
-    narrow = np.where((ratio >= _HUM_OVER_FLOOR) & (hertz > _RESPONSE_BAND[0]), power, 0.0)[:, :-1]
+    stands_out = ratio >= _HUM_OVER_FLOOR
+    if hertz[-2] > EEG_BAND[1]:
+        _mark_broad_line(stands_out, power, int(hertz.searchsorted(ALPHA_BAND[1])))
+    narrow = np.where(stands_out & (hertz > _RESPONSE_BAND[0]), power, 0.0)[:, :-1]
     if not narrow.any():
         return None, None
     channel, peak = divmod(int(narrow.argmax()), narrow.shape[1])
@@ -170,8 +206,14 @@ def _misplaced_mains(
 
     for mains in MAINS:
         place, slack = alias(mains, fs), _GRID_TOLERANCE * mains
-        beside = np.abs(hertz[:-1] - place) <= slack
-        if abs(line - place) <= slack or (abs(line - place) > 3 * step and narrow[:, beside].any()):
+        beside = np.flatnonzero(np.abs(hertz[:-1] - place) <= max(slack, step / 2))
+        also_in_place = (narrow[:, beside] >= narrow.max() / _HUM_OVER_RIVAL).any()
+        notched = (ratio[channel, beside] < 1 / _HUM_OVER_FLOOR).any()
+        if (
+            abs(line - place) <= slack
+            or (also_in_place and abs(line - place) > 3 * step)
+            or (notched and _is_harmonic(line, [mains], _HARMONICS, fs, step))
+        ):
             return None, None
     if any(abs(line - h * target) <= step for target in frequencies for h in (1, 2)):
         return None, None
@@ -181,6 +223,16 @@ def _misplaced_mains(
     loud = hum >= _HUM_OVER_EEG * band_power(hertz, others, *EEG_BAND)
     likely_fs = _implied_rate(line, fs, bool(loud))
     return (round(line, 1), likely_fs) if likely_fs else (None, None)
+
+
+def _mark_broad_line(stands_out: Mask, power: Floats, first: int) -> None:
+    """Mark the highest bin from `first` on if it is a line, though smeared over its shoulders."""
+    channel, peak = divmod(int(power[:, first:].argmax()), power.shape[1] - first)
+    peak += first
+    reach = max(peak // 10, _SHOULDER[-1])
+    sides = power[channel, max(peak - reach, 0) : peak], power[channel, peak + 1 : peak + reach + 1]
+    floor = max(np.sort(side)[len(side) // 2] for side in sides if len(side))
+    stands_out[channel, peak] |= power[channel, peak] > _HUM_OVER_FLOOR * floor
 
 
 def _implied_rate(line: float, fs: float, loud: bool) -> float | None:

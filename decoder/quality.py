@@ -19,7 +19,8 @@ _MOST_AT_RAIL = 0.02
 _MOST_UNCHANGED = 0.9
 # Hum as loud as the EEG is normal for unfiltered recordings; 15 dB above it means poor contact.
 _MAINS_OVER_EEG = 30.0
-_MAINS_HALF_WIDTH_HZ = 2.0
+_MAINS_HALF_WIDTH_HZ = 4.0
+_MAINS_SEGMENT_SECONDS = 0.5
 # Blinks reach a few times the usual swing, and decoding survives them.
 _ARTEFACT_OVER_USUAL = 10.0
 _ARTEFACT_BLOCK_SECONDS = 0.25
@@ -27,6 +28,8 @@ _WARM_UP_SECONDS = 0.5
 # The stock filter rings for the first samples of each second, in proportion to the hum it removes.
 _RINGING, _SETTLED = slice(1, 8), slice(16, None)
 _RINGING_OVER_SETTLED = 6.0
+# The headband's converter saturates at 0 and, with a few counts of jitter, in this range.
+_ADC_CEILING = (3735.0, 3765.0)
 # A swing this wide, in counts, spans the converter's range (0 to about 3760).
 _STOCK_FULL_SWING = 3000.0
 
@@ -45,7 +48,7 @@ class Quality:
     """(windows,); the typical peak-to-peak range of a quarter of a second."""
     hertz: Floats
     power: Floats
-    """(windows, channels, bins)."""
+    """(windows, channels, bins), as shares of the power in the EEG band."""
 
     def findings(self) -> list[list[str]]:
         """The codes of each window."""
@@ -71,7 +74,7 @@ def assess(
     stock_chain = stock_chain and fs == STOCK_RATE and eeg.shape[-1] % STOCK_RATE == 0
 
     low, high = eeg.min(axis=-1), eeg.max(axis=-1)
-    clipped = _at_rail(eeg, low, high)
+    clipped = _at_rail(eeg, low, high) | _at_adc_ceiling(eeg, high)
     if stock_chain:
         clipped |= _saturated_before_filter(eeg, high - low)
     warming = _starts_with_zeros(eeg, fs, low, high) & ~clipped
@@ -79,9 +82,11 @@ def assess(
     usable = present & ~(flat | clipped | warming)
 
     hertz, power = power_spectrum(eeg, fs)
-    hum = _hums(hertz, power, fs, frequencies)
+    # Hum at its own frequency can be decoded around; folded or ringing, it imitates responses.
+    imitates = _hums_aliased(hertz, power, fs, frequencies)
     if stock_chain:
-        hum |= _rings_each_second(eeg)
+        imitates |= _rings_each_second(eeg)
+    hum = imitates | _hums(eeg, fs)
     usual, widest = _swings(eeg, fs)
     burst = (widest > _ARTEFACT_OVER_USUAL * usual) & ~hum
     faults = {
@@ -92,8 +97,10 @@ def assess(
         "warming-up": warming,
         "gap": missing > 0,
     }
+    usable &= ~imitates
     swing = np.where(usable, usual, np.inf).min(axis=1)
-    return Quality(eeg, faults, usable, swing, hertz, power)
+    level = band_power(hertz, power, *EEG_BAND) + 1e-12 * power.sum(axis=-1) + 1e-300
+    return Quality(eeg, faults, usable, swing, hertz, power / level[..., None])
 
 
 def follow_swing(usual: float | None, swing: float) -> tuple[float | None, bool]:
@@ -140,11 +147,23 @@ def _at_rail(eeg: Floats, low: Floats, high: Floats) -> Mask:
     return clipped
 
 
+def _at_adc_ceiling(eeg: Floats, high: Floats) -> Mask:
+    """Channels of whole counts that pile up just under the headband's upper limit."""
+    bottom, top = _ADC_CEILING
+    suspect = (high >= bottom) & (high <= top)
+    for where in zip(*np.nonzero(suspect), strict=True):
+        channel = eeg[where]
+        below, at = np.histogram(channel, [2 * bottom - top, bottom, top])[0]
+        piled = at >= max(_MOST_AT_RAIL * len(channel), 4 * below)
+        suspect[where] = piled and not (channel % 1).any()
+    return suspect
+
+
 def _starts_with_zeros(eeg: Floats, fs: float, low: Floats, high: Floats) -> Mask:
     """Windows in which every channel opens with a buffer's initial zeros."""
     opening = eeg[..., : max(8, round(_WARM_UP_SECONDS * fs))]
     warming = ~opening.any(axis=(1, 2)) & (low < high).any(axis=1)
-    return np.broadcast_to(warming[:, None], low.shape)
+    return np.broadcast_to(np.reshape(warming, (-1, 1)), low.shape)
 
 
 def _seconds(eeg: Floats) -> Floats:
@@ -165,14 +184,30 @@ def _rings_each_second(eeg: Floats) -> Mask:
     return (rings.mean(axis=-1) >= 0.5) & (rings.sum(axis=-1) >= min(2, rings.shape[-1]))
 
 
-def _hums(hertz: Floats, power: Floats, fs: float, frequencies: Sequence[float]) -> Mask:
-    """Channels in which the mains line, or its alias, dwarfs the EEG."""
+def _hums(eeg: Floats, fs: float) -> Mask:
+    """Channels in which the mains line dwarfs the EEG at least half of the time.
+
+    Segments are short because a jump in the hum's phase, as where packets were joined, spills
+    its power over the EEG band.
+    """
+    length = min(round(_MAINS_SEGMENT_SECONDS * fs), eeg.shape[-1])
+    if fs <= 2 * MAINS[0] or length < 8:
+        return np.zeros(eeg.shape[:2], dtype=bool)
+    segments = eeg[..., : eeg.shape[-1] // length * length].reshape(*eeg.shape[:2], -1, length)
+    hertz, power = power_spectrum(segments, fs)
+    lowest, highest = MAINS[0] - _MAINS_HALF_WIDTH_HZ, MAINS[-1] + _MAINS_HALF_WIDTH_HZ
+    hum = np.maximum(
+        band_power(hertz, power, lowest, sum(MAINS) / 2),
+        band_power(hertz, power, sum(MAINS) / 2, highest),
+    )
+    return (hum > _MAINS_OVER_EEG * band_power(hertz, power, *EEG_BAND)).mean(axis=-1) >= 0.5
+
+
+def _hums_aliased(hertz: Floats, power: Floats, fs: float, frequencies: Sequence[float]) -> Mask:
+    """Channels dwarfed by a narrow line, not a target's, where a low sample rate folds mains."""
     hums = np.zeros(power.shape[:2], dtype=bool)
-    width = max(_MAINS_HALF_WIDTH_HZ, 2 * hertz[1])
-    for mains in MAINS:
-        line = alias(mains, fs)
-        # An alias lies among the EEG's own rhythms, so it must be narrow and must not be a target.
-        reach = width if line > EEG_BAND[1] else max(0.5, 1.5 * hertz[1])
+    reach = max(0.5, 1.5 * hertz[1])
+    for line in (alias(mains, fs) for mains in MAINS if fs <= 2 * mains):
         if line < EEG_BAND[0] or any(abs(line - target) <= reach for target in frequencies):
             continue
         others = np.where(np.abs(hertz - line) > reach, power, 0.0)

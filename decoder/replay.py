@@ -1,7 +1,7 @@
 """Replay: do a headband's scores follow from its own samples, by its own method?"""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
     reason: str | None = None
 
 
-_MATCHED, _UNAVAILABLE = Outcome("match"), Outcome("unavailable")
+MATCHED, UNAVAILABLE = Outcome("match"), Outcome("unavailable")
 
 
 def replay(packet: Observation, eeg: Floats, second_before: Floats | None) -> Outcome:
@@ -45,7 +45,7 @@ def replay(packet: Observation, eeg: Floats, second_before: Floats | None) -> Ou
     can be one second older than the samples beside them.
     """
     if not packet.scores or not packet.fs or eeg.size * len(packet.scores) > _MOST_VALUES:
-        return _UNAVAILABLE
+        return UNAVAILABLE
     method = packet.method.lower() if packet.method else None
     frequencies, claimed = tuple(packet.scores), np.array(list(packet.scores.values()), dtype=float)
     try:
@@ -53,12 +53,26 @@ def replay(packet: Observation, eeg: Floats, second_before: Floats | None) -> Ou
             return _replay_calibrated(packet, method, eeg, second_before)
         if method not in (None, "cca"):
             return Outcome("unavailable", "The method that the headband declares is not replayed.")
-        if len(eeg) == 1 and _fits(stock_cca(eeg, frequencies, packet.fs), claimed, _MATCH):
-            return _MATCHED
         windows = _versions(eeg, packet.fs, second_before)
         return _replay_cca(packet, packet.fs, windows, frequencies, claimed, second_before is None)
     except ValueError as error:
         return Outcome("unavailable", f"The scores cannot be replayed. {error}")
+
+
+def plainly_match(packets: Sequence[Observation], eeg: Floats) -> list[bool]:
+    """The usual case, in one batch: which packets carry stock CCA's scores of their own samples.
+
+    The packets share a set-up; `eeg` is (packets, channels, samples). The rest need `replay`.
+    """
+    frequencies, fs = tuple(packets[0].frequencies), packets[0].fs
+    if not fs or eeg.shape[1] > 1 or not 0 < len(frequencies) * eeg.shape[2] <= _MOST_VALUES:
+        return [False] * len(packets)
+    claimed = np.full((len(packets), len(frequencies)), np.nan)
+    for row, packet in zip(claimed, packets, strict=True):
+        if packet.scores and len(packet.scores) == len(row) and packet.method in (None, "cca"):
+            row[:] = [packet.scores.get(frequency, np.nan) for frequency in frequencies]
+    close = np.abs(stock_cca(eeg[:, 0], frequencies, fs) - claimed) <= _MATCH
+    return (close.all(axis=1) & eeg[:, 0].any(axis=1)).tolist()
 
 
 def stock_cca(windows: Floats, frequencies: tuple[float, ...], fs: float) -> Floats:
@@ -107,7 +121,7 @@ def _replay_cca(
     candidates = []
     for scores in _cca_variants(windows, frequencies, fs, declared):
         if _fits(scores, claimed, _MATCH):
-            return _MATCHED
+            return MATCHED
         candidates.append(scores)
     for scores in candidates:
         if _fits(np.sort(scores), np.sort(claimed), _FAULT_FITS):
@@ -189,7 +203,7 @@ def _replay_calibrated(
     scores = model.decision_function(_versions(eeg, packet.fs, second_before))
     # The stock firmware's GCCA reports half the published score.
     if _fits(scores, claimed, _MATCH) or (method == "gcca" and _fits(scores / 2, claimed, _MATCH)):
-        return _MATCHED
+        return MATCHED
     if _fits(np.sort(scores), np.sort(claimed), _FAULT_FITS):
         return _wrong_keys(scores, claimed, frequencies)
     return Outcome(

@@ -43,7 +43,7 @@ def read_windows(model: Model, quality: Quality) -> list[Reading | None]:
 
     readings: list[Reading | None] = [None] * len(quality.eeg)
     for channels, windows in by_channels.items():
-        evidence = model.evidence(quality.eeg[np.ix_(windows, np.flatnonzero(channels))])
+        evidence = model.evidence(quality.eeg[np.ix_(np.array(windows), np.flatnonzero(channels))])
         columns = (column.tolist() for column in evidence)
         for window, scores, target_p, best, p_value in zip(windows, *columns, strict=True):
             significant = p_value <= model.false_alarm

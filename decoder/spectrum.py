@@ -29,7 +29,7 @@ def power_spectrum(eeg: Floats, fs: float) -> tuple[Floats, Floats]:
     segments = eeg[..., -count * length :].reshape(*eeg.shape[:-1], count, length)
     coefficients = np.fft.rfft((segments - segments.mean(-1, keepdims=True)) * _taper(length))
     power = (coefficients.real**2 + coefficients.imag**2).mean(axis=-2)
-    return np.arange(length // 2 + 1) * (fs / length), power
+    return np.arange(length // 2 + 1, dtype=np.float64) * (fs / length), power
 
 
 def band_power(hertz: Floats, power: Floats, low: float, high: float) -> Floats:

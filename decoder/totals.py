@@ -42,7 +42,7 @@ class Totals:
         self._usual_swing: float | None = None
         self._checksum = 0
 
-    def add_quality(self, quality: Quality, stock_chain: bool) -> list[list[str]]:
+    def add_quality(self, quality: Quality) -> list[list[str]]:
         """Count a batch's faults; return each window's findings, with those that need its past."""
         for code, found in quality.faults.items():
             self._by_channel[code] = self._by_channel.get(code, 0) + found.sum(axis=0)
@@ -54,7 +54,7 @@ class Totals:
             self._with_finding.update(codes)
             if not usable.any():
                 self._lost_to.update(codes)
-            elif not {"stale", "artefact", "mains" if stock_chain else ""} & set(codes):
+            elif "stale" not in codes and "artefact" not in codes:
                 self._spectrum_for(quality).add(quality.power[window], usable)
         return findings
 
@@ -106,7 +106,7 @@ class Totals:
         ruined = Counter(
             {code: self._with_finding[code] for code in ("mains", "artefact", "stale")}
         )
-        ruined.update(self._lost_to)
+        ruined |= self._lost_to
         if 2 * ruined.total() < self.windows:
             return None
         return worst_cause(code for code in details if 2 * ruined[code] >= max(ruined.values()))
