@@ -1,4 +1,4 @@
-"""Which decoder a window gets: the person's calibrated one where it is allowed, or the plain one."""
+"""Which decoder a window gets: the person's calibrated one where it applies, or the plain one."""
 
 from collections.abc import Iterable
 from functools import lru_cache

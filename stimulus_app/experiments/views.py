@@ -15,7 +15,8 @@ from stimulus_app.experiments import eyes, models, schedule, scores, windows
 from stimulus_app.experiments.design import Design, stored_design
 
 _HEADBAND_CHOICES = 1000
-_NEWEST_TRIALS = 30
+_LISTED = 200
+_NEWEST_TRIALS = 20
 
 
 def heading(experiment: Experiment, now: float) -> dict[str, Any]:
@@ -34,8 +35,8 @@ def heading(experiment: Experiment, now: float) -> dict[str, Any]:
     }
 
 
-def listing(connection: Any, now: float, limit: int) -> list[dict[str, Any]]:
-    found = experiments.newest(connection, limit)
+def listing(connection: Any, now: float) -> list[dict[str, Any]]:
+    found = experiments.newest(connection, _LISTED)
     people = participants.headcounts(connection, [each.session_id for each in found])
     return [heading(e, now) | {"participants": people.get(e.session_id, 0)} for e in found]
 
@@ -55,7 +56,6 @@ def overview(connection: Any, session_id: int, now: float) -> dict[str, Any] | N
     calibrated = _calibrations(connection, design, session_id, people, now)
     alpha = _alpha_answers(connection, session_id) if design.mode == "eyes" else {}
     return heading(experiment, now) | {
-        "now": now,
         "headbands": participants.headbands(connection, _HEADBAND_CHOICES),
         "participants": [
             _person(person)

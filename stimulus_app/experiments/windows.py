@@ -130,7 +130,7 @@ def _part(
     first, wanted = round(position), round(seconds * stretch.fs)
     eeg = stretch.eeg[:, max(first, 0) : max(first + wanted, 0)]
     whole, uncertainty = eeg.shape[1] == wanted > 0, stretch.uncertainty + clock_error
-    if not (whole and uncertainty <= tolerance):
+    if not (whole and uncertainty < tolerance):
         return Window(eeg, stretch.fs, whole, uncertainty)
     return Window(_advanced(eeg, position - first), stretch.fs, True, uncertainty, True)
 

@@ -18,10 +18,8 @@ from stimulus_app.simulation import participants as simulated
 
 blueprint = Blueprint("experiment_api", __name__, url_prefix="/api/v1")
 
-#: Matches the ids that a database's integers can hold.
-EXPERIMENT = "/experiments/<int(max=2147483647):session_id>"
-_PARTICIPANT = f"{EXPERIMENT}/participants/<int(max=2147483647):participant_id>"
-_LISTED = 200
+_EXPERIMENT = f"/experiments/<{forms.ID}:session_id>"
+_PARTICIPANT = f"{_EXPERIMENT}/participants/<{forms.ID}:participant_id>"
 
 
 def start(services: Services) -> None:
@@ -62,7 +60,7 @@ def check_design() -> ResponseReturnValue:
 
 @blueprint.get("/experiments")
 def listing() -> ResponseReturnValue:
-    return {"experiments": services().read(views.listing, time.time(), _LISTED)}
+    return {"experiments": services().read(views.listing, time.time())}
 
 
 @blueprint.post("/experiments")
@@ -76,34 +74,31 @@ def create() -> ResponseReturnValue:
     return {"id": made.session_id, "session": made.name, "code": made.code, "url": url}, 201
 
 
-@blueprint.get(EXPERIMENT)
+@blueprint.get(_EXPERIMENT)
 def overview(session_id: int) -> ResponseReturnValue:
     return _found(services().read(views.overview, session_id, time.time()))
 
 
-@blueprint.get(f"{EXPERIMENT}/design")
+@blueprint.get(f"{_EXPERIMENT}/design")
 def design_file(session_id: int) -> ResponseReturnValue:
     text = _found(services().read(experiments.get, session_id)).design
     disposition = {"Content-Disposition": f'attachment; filename="design-{session_id}.json"'}
     return Response(msgspec.json.format(text) + "\n", 200, disposition, "application/json")
 
 
-@blueprint.get(f"{EXPERIMENT}/results")
+@blueprint.get(f"{_EXPERIMENT}/results")
 def results(session_id: int) -> ResponseReturnValue:
-    chosen = request.args.get("participant")
-    if chosen is not None and not (chosen.isascii() and chosen.isdigit() and len(chosen) < 10):
-        abort(400, "participant must be a participant's id.")
-    return _found(services().read(views.results, session_id, int(chosen) if chosen else None))
+    return _found(services().read(views.results, session_id, forms.chosen_participant()))
 
 
-@blueprint.post(f"{EXPERIMENT}/control")
+@blueprint.post(f"{_EXPERIMENT}/control")
 def act(session_id: int) -> ResponseReturnValue:
     _change(control.act, session_id, forms.body(forms.Action).action, time.time())
     now = time.time()
     return views.heading(_found(services().read(experiments.get, session_id)), now)
 
 
-@blueprint.post(f"{EXPERIMENT}/participants")
+@blueprint.post(f"{_EXPERIMENT}/participants")
 def add_participants(session_id: int) -> ResponseReturnValue:
     form = forms.body(forms.NewParticipants)
     if form.simulated:
