@@ -65,7 +65,7 @@ class Window(NamedTuple):
     """What an analysis decided for one window."""
 
     packet_id: int
-    #: Seconds from the end of that packet to the end of the window.
+    #: Seconds from the middle of that packet to the middle of the window.
     shift: float
     best: float | None
     sure: bool

@@ -5,22 +5,21 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from logger.store.participants import participants
-from logger.store.schema import devices, sessions, tallies
+from logger.store.schema import devices, packets, sessions, tallies
 
 
 class Session(NamedTuple):
     id: int
     name: str
     notes: str
-    created_at: float
     frequencies: list[float] | None
     headbands: int
     packets: int
     agree: int
     disagree: int
-    #: When its first and last analysed packets arrived; None while it has none.
-    first_at: float | None
-    last_at: float | None
+    #: When its first and last packets to arrive were recorded, or else when it was made.
+    began: float
+    ended: float
     #: Whether any of its headbands is.
     simulated: bool
 
@@ -56,6 +55,11 @@ def _mentions(word: str) -> sa.ColumnElement[bool]:
     )
 
 
+def _time_of_first(order: sa.ColumnElement[int]) -> sa.ColumnElement[float]:
+    query = sa.select(packets.c.ends_at).where(packets.c.session_id == sessions.c.id)
+    return sa.func.coalesce(query.order_by(order).limit(1).scalar_subquery(), sessions.c.created_at)
+
+
 def _with_totals(connection: sa.Connection, ids: list[int]) -> list[Session]:
     sums = (
         sa.cast(sa.func.coalesce(sa.func.sum(tallies.c[name]), 0), sa.BigInteger)
@@ -63,11 +67,11 @@ def _with_totals(connection: sa.Connection, ids: list[int]) -> list[Session]:
     )
     query = (
         sa.select(
-            *(sessions.c[name] for name in ("id", "name", "notes", "created_at", "frequencies")),
+            *(sessions.c[name] for name in ("id", "name", "notes", "frequencies")),
             sa.func.count(tallies.c.device_id),
             *sums,
-            sa.func.min(tallies.c.first_at),
-            sa.func.max(tallies.c.last_at),
+            _time_of_first(packets.c.id),
+            _time_of_first(packets.c.id.desc()),
             sa.func.count().filter(devices.c.simulated) > 0,
         )
         .outerjoin(tallies, tallies.c.session_id == sessions.c.id)

@@ -21,7 +21,6 @@ class Point(NamedTuple):
     """Both decisions for one packet, in Hz."""
 
     id: int
-    #: When the packet ended.
     time: float
     device: float | None
     best: float | None

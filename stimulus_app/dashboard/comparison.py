@@ -1,6 +1,5 @@
 """One headband's packets under another recipe, counted beside the first analysis of them."""
 
-import bisect
 import dataclasses
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -15,9 +14,7 @@ from logger.store.analyses import Recipe, Window
 from logger.store.records import Record, Verdict
 from logger.store.trials import Trial
 from stimulus_app.analysis.batch import observation
-
-#: The share of a window that must lie in a trial for that trial's cue to count.
-_WITHIN_TRIAL = 0.75
+from stimulus_app.dashboard.cues import Cues, count_same
 
 
 @dataclass
@@ -35,11 +32,9 @@ class _Score:
             return
         self.windows += 1
         self.sure += said.reference_decision is not None
-        others = (self.device, said.device_decision), (self.cue, cue), (self.first, first)
-        for counts, other in others:
-            if other is not None:
-                counts[0] += math.isclose(other, said.reference_best, rel_tol=1e-5)
-                counts[1] += 1
+        count_same(self.device, said.reference_best, said.device_decision)
+        count_same(self.cue, said.reference_best, cue)
+        count_same(self.first, said.reference_best, first)
 
 
 class _Cut(NamedTuple):
@@ -58,7 +53,7 @@ class Comparison:
         self, recipe: Recipe, session_frequencies: Sequence[float] | None, cued: Sequence[Trial]
     ) -> None:
         self._recipe, self._session_frequencies = recipe, session_frequencies
-        self._trials = [trial for trial in cued if trial.frequency and not trial.invalid]
+        self._cues = Cues(cued)
         self._first, self._second = _Score(), _Score()
         self._histories: dict[Hashable, History] = {}
         self._obstacle: str | None = None
@@ -77,7 +72,7 @@ class Comparison:
         ]
         for cut in whole[len(self._carried) :]:
             if cut.record.verdict:
-                self._first.add(cut.record.verdict, self._cue(cut))
+                self._first.add(cut.record.verdict, self._cues.during(cut.start, cut.end))
         seconds = self._recipe.window_seconds
         cuts = self._recut(whole, seconds) if seconds else whole
         checks = cross_check([cut.seen for cut in cuts], self._histories, self._recipe.method)
@@ -111,22 +106,13 @@ class Comparison:
         return cuts
 
     def _count(self, cut: _Cut, check: Check, packet_end: float) -> Window:
-        first = cut.record.verdict.reference_best if cut.record.verdict else None
-        self._second.add(check, self._cue(cut), first)
+        record = cut.record
+        first = record.verdict.reference_best if record.verdict else None
+        self._second.add(check, self._cues.during(cut.start, cut.end), first)
         self._obstacle = check.reason or self._obstacle
+        shift = (cut.start + cut.end) / 2 - (packet_end - record.packet.duration / 2)
         sure = check.reference_decision is not None
-        return Window(
-            cut.record.id, cut.end - packet_end, check.reference_best, sure, check.verdict
-        )
-
-    def _cue(self, cut: _Cut) -> float | None:
-        middle = (cut.start + cut.end) / 2
-        begun = bisect.bisect(self._trials, middle, key=lambda trial: trial.onset)
-        if not begun:
-            return None
-        trial = self._trials[begun - 1]
-        shared = min(cut.end, trial.onset + trial.duration) - max(cut.start, trial.onset)
-        return trial.frequency if shared >= _WITHIN_TRIAL * (cut.end - cut.start) else None
+        return Window(record.id, shift, check.reference_best, sure, check.verdict)
 
 
 def _windows(packets: Sequence[_Cut], seconds: float, resume: float) -> Iterator[_Cut]:

@@ -87,10 +87,9 @@ def _read_part(connection: Any, wanted: Request, extent: tuple[float, float]) ->
 
 
 def _whole_range(part: Sequence[Record], ends: dict[int, float]) -> tuple[float, float]:
+    # A packet with no samples is a moment, and needs some room on both sides.
     start = min(ends[record.id] - (record.packet.duration or 1) for record in part)
-    end = max(ends.values())
-    # Room for the last decision's mark.
-    return start, end + (end - start) / 100
+    return start, max(ends[record.id] + (not record.packet.duration) for record in part)
 
 
 def _zoomed(whole: tuple[float, float], wanted: Request) -> tuple[float, float]:
@@ -104,18 +103,20 @@ def _points(
     first = {record.id: _point(record, ends[record.id]) for record in part}
     if analysis_id is None:
         return list(first.values())
-    again = [
-        first[packet_id]._replace(time=ends[packet_id] + shift, best=best, sure=sure, verdict=said)
-        for packet_id, shift, best, sure, said in analyses.windows_of(connection, analysis_id, ends)
-    ]
+    again = []
+    for packet_id, shift, best, sure, verdict in analyses.windows_of(connection, analysis_id, ends):
+        point = first[packet_id]
+        again.append(Point(packet_id, point.time + shift, point.device, best, sure, verdict))
     return sorted(again, key=lambda point: point.time)
 
 
 def _point(record: Record, end: float) -> Point:
+    """A packet's decisions, placed in the middle of the signal that they rest on."""
+    middle = end - record.packet.duration / 2
     said = record.verdict or Verdict(verdict="")
     sure = said.reference_decision is not None
     return Point(
-        record.id, end, said.device_decision, said.reference_best, sure, said.verdict or None
+        record.id, middle, said.device_decision, said.reference_best, sure, said.verdict or None
     )
 
 

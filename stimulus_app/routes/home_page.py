@@ -1,18 +1,17 @@
 """The dashboard's home page: how to connect screens and headbands, and who has."""
 
 import dataclasses
-import io
 import time
 from collections import Counter
 from typing import Any
 
-import segno
-from flask import Blueprint, Response, render_template
+from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 
 from logger.store import refusals, screens, tallies
 from stimulus_app import addresses
 from stimulus_app.dashboard import live, overview
+from stimulus_app.qr import qr_code
 from stimulus_app.services import services
 from stimulus_app.sockets import LiveSocket, socket_route
 
@@ -44,10 +43,8 @@ def follow(socket: LiveSocket) -> None:
 
 
 @blueprint.get("/qr.svg")
-def qr_code() -> ResponseReturnValue:
-    drawing = io.BytesIO()
-    segno.make(_stimulus_url(), micro=False).save(drawing, kind="svg", omitsize=True, light="#fff")
-    return Response(drawing.getvalue(), mimetype="image/svg+xml")
+def stimulus_code() -> ResponseReturnValue:
+    return qr_code(_stimulus_url())
 
 
 @blueprint.delete("/refusals")

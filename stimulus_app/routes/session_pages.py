@@ -1,34 +1,30 @@
 """Looking back: the list of sessions, and what can be done with one."""
 
 import time
-from datetime import UTC, datetime
 
 import gevent
-from flask import Blueprint, abort, redirect, render_template, request
+from flask import Blueprint, Response, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue
+from werkzeug.utils import secure_filename
 
 from logger.store import analyses, catalogue, experiments, participants, tallies
 from stimulus_app.dashboard import reanalysis, recording
 from stimulus_app.dashboard.arguments import ID, LARGEST_PACKET_ID, seconds, whole_number
 from stimulus_app.dashboard.headband import NO_ANSWER
+from stimulus_app.reports.dates import utc
+from stimulus_app.reports.session import session_report
 from stimulus_app.services import services
 
 blueprint = Blueprint("session_pages", __name__, url_prefix="/dashboard/sessions")
+blueprint.add_app_template_filter(utc)
 
 _SESSION = f"/<{ID}:session_id>"
 _PAGE = 25
 _LONGEST_SEARCH, _LONGEST_NOTES = 200, 10_000
 _USUAL_SPAN, _LONGEST_SPAN = 120, 600
 _MOST_ANALYSES = 8
+_LONGEST_FILE_NAME = 80
 _GONE = "There is no such session; it may have been deleted. Pick one from Sessions."
-
-
-@blueprint.app_template_filter()
-def utc(unix_seconds: float) -> str:
-    try:
-        return datetime.fromtimestamp(unix_seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")
-    except (ValueError, OverflowError, OSError):
-        return "an unknown date"
 
 
 @blueprint.get("")
@@ -79,6 +75,15 @@ def trace(session_id: int) -> ResponseReturnValue:
     )
     view = services().offload(services().database.read, recording.recording_view, wanted)
     return view or ({"error": "These packets are no longer in the store. Reload the page."}, 404)
+
+
+@blueprint.get(f"{_SESSION}/report")
+def report(session_id: int) -> ResponseReturnValue:
+    session = _session(session_id)
+    response = Response(services().offload(session_report, services().database, session))
+    name = secure_filename(f"{session.name[:_LONGEST_FILE_NAME]} report.html")
+    response.headers.set("Content-Disposition", "attachment", filename=name)
+    return response
 
 
 @blueprint.put(f"{_SESSION}/notes")

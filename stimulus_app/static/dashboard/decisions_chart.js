@@ -6,7 +6,7 @@ import { hertz } from "../shared/format.js";
 /**
  * @typedef {object} Point one packet or window
  * @property {number} id
- * @property {number} time when it ended
+ * @property {number} time
  * @property {number | null} device
  * @property {number | null} best
  * @property {boolean} sure
@@ -18,7 +18,7 @@ import { hertz } from "../shared/format.js";
 /** Charts that are stacked give their axes this width, so that their times line up. */
 export const AXIS_WIDTH = 62;
 const VERDICT_LANE = -1;
-const LANE_HEIGHT = { least: 14, most: 42, together: 170 };
+const LANE_HEIGHT = { least: 14, most: 50, together: 200 };
 
 /**
  * @param {HTMLElement} container

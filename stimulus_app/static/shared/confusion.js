@@ -8,7 +8,7 @@ const MOST_ROOMY_COLUMNS = 7;
  * @param {object} matrix
  * @param {number[][]} matrix.counts one list for each row
  * @param {string[]} matrix.rows labels; a cell whose two labels are equal is on the diagonal
- * @param {string[]} [matrix.columns] the same as the rows unless given
+ * @param {string[]} [matrix.columns] the rows' unless given; one such as "not sure" is shaded grey
  * @param {string} matrix.rowTitle such as "Cue"
  * @param {string} matrix.columnTitle such as "Reference"
  */
@@ -19,7 +19,7 @@ export function confusionMatrix({ counts, rows, columns = rows, rowTitle, column
     element("tr", {}, element("td", { class: "corner" }), element("th", { colspan: columns.length }, columnTitle)),
     element("tr", {}, element("th", {}, rowTitle), ...columns.map((label) => element("th", { scope: "col" }, label))),
   );
-  const body = element("tbody", {}, ...rows.map((label, index) => matrixRow(label, counts[index], columns)));
+  const body = element("tbody", {}, ...rows.map((label, index) => matrixRow(label, counts[index], rows, columns)));
   const table = element("table", { class: "confusion", "aria-label": `${rowTitle} against ${columnTitle}` }, head, body);
   table.classList.toggle("dense", columns.length > MOST_ROOMY_COLUMNS);
   return element("div", { class: "scroll" }, table);
@@ -28,14 +28,16 @@ export function confusionMatrix({ counts, rows, columns = rows, rowTitle, column
 /**
  * @param {string} label
  * @param {number[]} counts
+ * @param {string[]} rows
  * @param {string[]} columns
  */
-function matrixRow(label, counts, columns) {
+function matrixRow(label, counts, rows, columns) {
   const total = counts.reduce((sum, count) => sum + count, 0);
   const cells = counts.map((count, index) => {
     const cell = element("td", {}, count);
     cell.classList.toggle("zero", count === 0);
     cell.classList.toggle("diagonal", columns[index] === label);
+    cell.classList.toggle("aside", !rows.includes(columns[index]));
     cell.style.setProperty("--share", String(count / (total || 1)));
     return cell;
   });
