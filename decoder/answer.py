@@ -123,9 +123,7 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
     if "sample-rate" in details and situation.lines.corrected(situation.fs) == situation.fs:
         return "bad-signal", details["sample-rate"], FINDINGS["sample-rate"].advice
     if "other-frequency" in details and situation.lines.best_channel is None:
-        # A harmonic of a target can make windows significant without that target being shown.
-        state: State = "weak" if situation.response in ("strong", "weak") else "no-response"
-        return state, details["other-frequency"], FINDINGS["other-frequency"].advice
+        return _elsewhere(situation)
     if situation.response in ("strong", "weak") and situation.spoiled_by != "stale":
         return _responding(situation, details)
     if cause := situation.spoiled_by:
@@ -134,6 +132,15 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
     if situation.response == "undecided":
         return _collecting(situation, details)
     return _silent(situation, details)
+
+
+def _elsewhere(situation: Situation) -> tuple[State, str, str]:
+    line = f"there is a clear line at {_hertz(situation.lines.other)}"
+    advice = FINDINGS["other-frequency"].advice
+    if situation.response in ("strong", "weak"):
+        # A harmonic of a target can make windows significant without that target being shown.
+        return "weak", f"Doubt these decisions: {line}, but none at any target itself.", advice
+    return "no-response", f"No response was found at the targets, but {line}.", advice
 
 
 def _responding(situation: Situation, details: dict[str, str]) -> tuple[State, str, str]:
@@ -175,9 +182,11 @@ def _silent(situation: Situation, details: dict[str, str]) -> tuple[State, str, 
 def _describe_lines(lines: Lines, fs: float) -> dict[str, str]:
     details = {}
     if lines.other:
-        where = _listed([f"{line:g}" for line in lines.other])
         which = "which is not a target" if len(lines.other) == 1 else "which are not targets"
-        details["other-frequency"] = f"There is a clear response at {where} Hz, {which}."
+        details["other-frequency"] = (
+            f"There is a clear line at {_hertz(lines.other)}, {which}: "
+            "a response to other flicker, or interference."
+        )
     if lines.likely_fs:
         mended = "; decoding allows for that" if lines.corrected(fs) != fs else ""
         details["sample-rate"] = (
@@ -189,6 +198,10 @@ def _describe_lines(lines: Lines, fs: float) -> dict[str, str]:
 
 def _listed(words: Sequence[str]) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _hertz(frequencies: Sequence[float]) -> str:
+    return f"{_listed([f'{frequency:g}' for frequency in frequencies])} Hz"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -165,7 +165,7 @@ def _pool(packet: Observation, history: History, screened: _Screened, findings: 
     if reading:
         seconds = quality.eeg.shape[-1] / screened.fs
         history.monitor.add(reading.p_value, reading.target_p, reading.significant, seconds)
-    history.survey(quality, screened.window, packet.stock_chain)
+    history.survey(quality, screened.window)
 
 
 def _record(

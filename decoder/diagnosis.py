@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from decoder.answer import NO_TARGETS, Answer, Situation, explain
 from decoder.findings import in_order
-from decoder.lines import Lines
 from decoder.quality import assess
 from decoder.screening import SHORTEST_SECONDS, Reading, read_windows, uncalibrated
 from decoder.spectrum import alpha_share
@@ -123,7 +122,7 @@ class Diagnosis:
 
     def report(self) -> Report:
         """The diagnosis of all windows returned so far; call `finish` first."""
-        totals, lines = self._totals, self._lines()
+        totals, lines = self._totals, self._totals.lines(self._fs, self._frequencies)
         p_value, details = totals.p_value(), totals.details(self._names)
         obstacle = None
         if not totals.windows:
@@ -165,7 +164,7 @@ class Diagnosis:
         first_batch = not self._totals.windows
         findings = self._totals.add_quality(quality)
         if first_batch:
-            self._decoding_fs = self._lines().corrected(self._fs)
+            self._decoding_fs = self._totals.lines(self._fs, self._frequencies).corrected(self._fs)
         readings: Sequence[Reading | None] = [None] * len(eeg)
         if self._frequencies:
             model = uncalibrated(self._method, self._frequencies, self._decoding_fs)
@@ -193,9 +192,3 @@ class Diagnosis:
                 )
             )
         return windows
-
-    def _lines(self) -> Lines:
-        spectrum = self._totals.spectrum()
-        return (
-            spectrum.lines(self._fs, self._frequencies, self._stock_chain) if spectrum else Lines()
-        )

@@ -52,8 +52,9 @@ _TABLE = (
     ),
     Finding(
         "other-frequency",
-        "There is a clear response at a frequency that is not one of the targets.",
-        "Set the targets to the frequencies that the screen really shows.",
+        "There is a clear response, or interference, at a frequency that is not a target.",
+        "Set the targets to the frequencies that the screen really shows; a line that stays with "
+        "the screen off is interference.",
     ),
     Finding(
         "sample-rate",

@@ -52,7 +52,7 @@ class History:
             self.fs, self.frequencies = fs, frequencies
             self.monitor, self.lines, self.spectrum = ResponseMonitor(), Lines(), None
 
-    def survey(self, quality: Quality, window: int, low_passed: bool) -> None:
+    def survey(self, quality: Quality, window: int) -> None:
         """Add a window to the long-run spectrum; it must not overlap the last one added."""
         power, step = quality.power[window], float(quality.hertz[1])
         known = self.spectrum
@@ -62,7 +62,7 @@ class History:
         known.add(power, quality.usable[window], _SPECTRUM_MEMORY)
         self.until_search -= 1
         if not self.until_search:
-            self.lines = known.lines(self.fs, self.frequencies, low_passed)
+            self.lines = known.lines(self.fs, self.frequencies, quality.low_passed[window])
             self.until_search = min(known.count, _LONGEST_SEARCH_INTERVAL)
 
     def record(self, events: Iterable[str], sentences: dict[str, str]) -> None:

@@ -245,8 +245,10 @@ def _implied_rate(line: float, fs: float, loud: bool) -> float | None:
         (rate, mains): abs(line * rate / fs - alias(mains, rate)) / mains
         for rate in _COMMON_RATES
         for mains in MAINS
-        # Only the headband has rates that differ fourfold: 256 Hz raw, and 64 Hz filtered.
-        if (rate <= 2.1 * fs or rate <= min(256, 4 * fs)) and (rate > 2 * mains or rate == 64)
+        # Only the headband has rates that differ fourfold: 256 Hz raw, and 64 Hz filtered. That
+        # would move 60 Hz to 15 Hz, where a line is far likelier to be a response.
+        if (rate <= 2.1 * fs or (rate <= min(256, 4 * fs) and mains == 50))
+        and (rate > 2 * mains or rate == 64)
     }
     if errors and errors[best := min(errors, key=errors.__getitem__)] <= _GRID_TOLERANCE / 2:
         return float(best[0])

@@ -28,6 +28,7 @@ _WARM_UP_SECONDS = 0.5
 # The stock filter rings for the first samples of each second, in proportion to the hum it removes.
 _RINGING, _SETTLED = slice(1, 8), slice(16, None)
 _RINGING_OVER_SETTLED = 6.0
+_FROM_REST = 0.01
 # The headband's converter saturates at 0 and, with a few counts of jitter, in this range.
 _ADC_CEILING = (3735.0, 3765.0)
 # A swing this wide, in counts, spans the converter's range (0 to about 3760).
@@ -46,6 +47,8 @@ class Quality:
     """(windows, channels) that can be decoded."""
     swing: Floats
     """(windows,); the typical peak-to-peak range of a quarter of a second."""
+    low_passed: Mask
+    """(windows,); whether the stock filter's mark is really on the samples."""
     hertz: Floats
     power: Floats
     """(windows, channels, bins), as shares of the power in the EEG band."""
@@ -75,8 +78,9 @@ def assess(
 
     low, high = eeg.min(axis=-1), eeg.max(axis=-1)
     clipped = _at_rail(eeg, low, high) | _at_adc_ceiling(eeg, high)
-    if stock_chain:
-        clipped |= _saturated_before_filter(eeg, high - low)
+    low_passed = _restarts_each_second(eeg, high - low) if stock_chain else np.zeros(len(eeg), bool)
+    if low_passed.any():
+        clipped |= _saturated_before_filter(eeg, high - low) & low_passed[:, None]
     warming = _starts_with_zeros(eeg, fs, low, high) & ~clipped
     flat = (_unchanging(eeg) | _copies(eeg)) & ~clipped & ~warming
     usable = present & ~(flat | clipped | warming)
@@ -84,8 +88,8 @@ def assess(
     hertz, power = power_spectrum(eeg, fs)
     # Hum at its own frequency can be decoded around; folded or ringing, it imitates responses.
     imitates = _hums_aliased(hertz, power, fs, frequencies)
-    if stock_chain:
-        imitates |= _rings_each_second(eeg)
+    if low_passed.any():
+        imitates |= _rings_each_second(eeg) & low_passed[:, None]
     hum = imitates | _hums(eeg, fs)
     usual, widest = _swings(eeg, fs)
     burst = (widest > _ARTEFACT_OVER_USUAL * usual) & ~hum
@@ -100,7 +104,7 @@ def assess(
     usable &= ~imitates
     swing = np.where(usable, usual, np.inf).min(axis=1)
     level = band_power(hertz, power, *EEG_BAND) + 1e-12 * power.sum(axis=-1) + 1e-300
-    return Quality(eeg, faults, usable, swing, hertz, power / level[..., None])
+    return Quality(eeg, faults, usable, swing, low_passed, hertz, power / level[..., None])
 
 
 def follow_swing(usual: float | None, swing: float) -> tuple[float | None, bool]:
@@ -168,6 +172,12 @@ def _starts_with_zeros(eeg: Floats, fs: float, low: Floats, high: Floats) -> Mas
 
 def _seconds(eeg: Floats) -> Floats:
     return eeg.reshape(*eeg.shape[:2], -1, STOCK_RATE)
+
+
+def _restarts_each_second(eeg: Floats, span: Floats) -> Mask:
+    """A filter that starts from rest opens each second with almost nothing."""
+    opens_quietly = np.abs(eeg[..., ::STOCK_RATE]) <= _FROM_REST * span[..., None]
+    return np.asarray(opens_quietly.all(axis=(1, 2)))
 
 
 def _saturated_before_filter(eeg: Floats, span: Floats) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.answer import Response, describe, worst_cause
 from decoder.findings import FINDINGS
-from decoder.lines import MeanSpectrum
+from decoder.lines import Lines, MeanSpectrum
 from decoder.pooling import Looks, Tally, recording_p_value
 from decoder.quality import Quality, follow_swing
 from decoder.screening import Reading
@@ -32,6 +32,7 @@ class Totals:
         self.windows = 0
         self.breaks = 0
         self.tally = Tally()
+        self._low_passed = 0
         self._with_finding: Counter[str] = Counter()
         self._lost_to: Counter[str] = Counter()
         self._by_channel: dict[str, Indices] = {}
@@ -46,6 +47,7 @@ class Totals:
         """Count a batch's faults; return each window's findings, with those that need its past."""
         for code, found in quality.faults.items():
             self._by_channel[code] = self._by_channel.get(code, 0) + found.sum(axis=0)
+        self._low_passed += int(quality.low_passed.sum())
         findings = quality.findings()
         for window, codes in enumerate(findings):
             self._compare_with_past(quality, window, codes)
@@ -71,9 +73,12 @@ class Totals:
             if (look := self._looks.add(reading.p_value, reading.target_p, seconds)) is not None:
                 self._look_p.append(look)
 
-    def spectrum(self) -> MeanSpectrum | None:
-        """The long-run spectrum at the resolution that covers the most signal."""
-        return max(self._spectra.values(), key=lambda mean: mean.count / mean.step, default=None)
+    def lines(self, fs: float, frequencies: Sequence[float]) -> Lines:
+        """What the long-run spectrum shows, at the resolution that covers the most signal."""
+        if not self._spectra:
+            return Lines()
+        spectrum = max(self._spectra.values(), key=lambda mean: mean.count / mean.step)
+        return spectrum.lines(fs, frequencies, 2 * self._low_passed > self.windows)
 
     def p_value(self) -> float:
         """Against "no response in any stretch of the recording"."""
