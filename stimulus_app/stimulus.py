@@ -79,7 +79,7 @@ class Stimulus(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     layout: str = "grid"
     colour: str = "#ffffff"
     background: str = "#000000"
-    size: float = 0.7
+    size: float = 0.8
     waveform: str = "square"
     photodiode: bool = False
 

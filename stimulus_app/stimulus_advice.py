@@ -110,7 +110,11 @@ def _refresh_rates(stimulus: Stimulus) -> Iterator[Advice]:
         else f"{max(stimulus.frequencies):g} Hz"
     )
     if unable := [rate for rate in _COMMON_REFRESH_RATES if rate not in able]:
-        who = "Most phones run at 60 Hz." if 60 in unable else "iPhones do in Low Power Mode."
+        who = (
+            "Most phones run at 60 Hz."
+            if 60 in unable
+            else "Low Power Mode slows an iPhone to 30 Hz."
+        )
         yield Advice(
             "refresh-rate",
             f"Screens that run at {_hertz(unable, 'or')} cannot show {fastest}. {who}",

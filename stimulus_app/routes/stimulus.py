@@ -18,11 +18,9 @@ def stimulus_page() -> ResponseReturnValue:
         link = parse_link(request.args)
     except ValueError as reason:
         return render_template("stimulus_refused.html", reason=reason), 400
-    return render_template(
-        "stimulus.html",
-        link=msgspec.to_builtins(link),
-        warnings=warnings(link.stimulus),
-    )
+    # The page measures its own screen, so what other screens can show is beside the point.
+    advice = [each for each in warnings(link.stimulus) if each.code != "refresh-rate"]
+    return render_template("stimulus.html", link=msgspec.to_builtins(link), warnings=advice)
 
 
 @blueprint.get("/join")

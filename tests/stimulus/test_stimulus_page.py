@@ -51,6 +51,7 @@ def test_frequencies_are_within_002_hz_despite_rounding_and_drops(
     show(f"{FOUR}&waveform={waveform}", rate=rate, rounding=rounding, drops=0.02)
     times, colours = run_screen(page, 10)
     measured = [strongest_frequency(times, signal) for signal in light(colours).T]
+    print(f"largest error {np.abs(np.subtract(measured, FREQUENCIES)).max():.3f} Hz")
     assert measured == pytest.approx(FREQUENCIES, abs=0.02)
 
 
@@ -142,6 +143,12 @@ def test_half_the_refresh_rate_is_refused(page, show):
     expect(page.get_by_role("alert")).to_contain_text("60 Hz, so it cannot show 30 Hz", **PATIENT)
 
 
+def test_a_faster_screen_shows_what_a_slower_one_refuses(page, show):
+    show("frequencies=40", rate=120)
+    assert not is_still(page)
+    assert page.inner_text("[role=alert]").strip() == ""
+
+
 def test_a_fall_to_30_hz_stops_what_can_no_longer_be_shown(page, show):
     show(FOUR)
     assert not is_still(page)
@@ -160,6 +167,26 @@ def test_the_frame_loop_changes_no_element(page, show):
         return observer.takeRecords().length;
     }""")
     assert changes == 0
+
+
+def test_the_frame_loop_allocates_next_to_nothing(page, shared_server):
+    page.add_init_script("""
+        let next, frame = 0;
+        window.requestAnimationFrame = (callback) => { next = callback; };
+        window.pump = (count) => { while (count--) next(Math.floor(frame++ * 1000 / 60)); };""")
+    page.goto(f"{shared_server.url}/stimulus?frequencies=7,10,12,15&waveform=sine&photodiode=1")
+    page.click("#start")
+    devtools = page.context.new_cdp_session(page)
+    garbage = {"includeObjectsCollectedByMinorGC": True, "includeObjectsCollectedByMajorGC": True}
+
+    def bytes_a_frame():
+        devtools.send("HeapProfiler.startSampling", {"samplingInterval": 256} | garbage)
+        page.evaluate("pump(3000)")
+        samples = devtools.send("HeapProfiler.stopSampling")["profile"]["samples"]
+        return sum(sample["size"] for sample in samples) / 3000
+
+    # Until it has compiled the loop, V8 boxes every number; afterwards, only one or two.
+    wait_for(lambda: bytes_a_frame() < 32, "a loop that makes no garbage")
 
 
 def test_the_server_hears_the_refresh_rate_and_the_drops(page, show, shared_server):

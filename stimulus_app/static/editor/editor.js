@@ -34,7 +34,7 @@ let edits = 0;
 
 presetMenu.append(...presets.map(({ id, design }) => element("option", { value: id }, design.name)));
 listen();
-await openFirstDesign().catch(showError);
+await openFirstDesign().catch(showLoadError);
 form.inert = false;
 
 function listen() {
@@ -51,7 +51,7 @@ function listen() {
     find("#add-target").focus();
   });
   find("#load").addEventListener("click", () => find("#file").click());
-  find("#file").addEventListener("change", () => loadFile().catch(showError));
+  find("#file").addEventListener("change", () => loadFile().catch(showLoadError));
   find("#save").addEventListener("click", saveFile);
   find("#create").addEventListener("click", () => createSession().catch(showError));
 }
@@ -79,6 +79,7 @@ function open(design) {
   draft = /** @type {Draft} */ (structuredClone({ ...design, stimulus }));
   presetMenu.value = "";
   setText(find("#preset-summary"), "");
+  setText(find("#load-error"), "");
   showDraft();
 }
 
@@ -157,6 +158,11 @@ function showJudgement({ design, warnings, trials, duration: seconds }) {
 /** @param {Error} error */
 function showError(error) {
   setText(find("#error"), error.message);
+}
+
+/** @param {Error} error */
+function showLoadError(error) {
+  setText(find("#load-error"), error.message);
 }
 
 /** @param {Design | null} design */

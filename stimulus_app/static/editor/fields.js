@@ -26,8 +26,8 @@ export function readField(field, design) {
   const [holder, name] = locate(design, field.name);
   if (field.type === "checkbox") holder[name] = field.checked;
   else if (field.type !== "number" && field.type !== "range") holder[name] = field.value;
-  else if (field.value === "") holder[name] = null;
-  else holder[name] = Number(field.value) * ("degrees" in field.dataset ? Math.PI / 180 : 1);
+  else if (field.value !== "") holder[name] = Number(field.value) * ("degrees" in field.dataset ? Math.PI / 180 : 1);
+  else if (!field.required) holder[name] = null;
 }
 
 /**

@@ -67,7 +67,7 @@ export class Link {
   checkForSleep() {
     const before = this.#wallLead;
     this.#wallLead = Date.now() - performance.now();
-    if (Math.abs(this.#wallLead - before) < SLEEP_MS) return false;
+    if (this.#wallLead - before < SLEEP_MS) return false;
     this.#handlers.onSleep();
     this.#synchroniseAgain();
     return true;

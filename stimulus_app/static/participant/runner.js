@@ -41,13 +41,13 @@ export class Runner {
   /**
    * Take the server's latest word. The same run again, as after a reconnection, interrupts nothing.
    * @param {Run | null} run
-   * @param {string | null} reason what a trial that this cuts short is marked as; null lets it finish
+   * @param {string} reason what a trial that this cuts short is marked as
    */
   follow(run, reason) {
     if (run?.number !== this.#run?.number) {
+      if (!this.#isAboutToFinish()) this.#parts.player.stop(reason);
       this.#run = run;
       this.#readySince = Infinity;
-      if (reason) this.#parts.player.stop(reason);
       this.#lastTaken = -1;
     }
     this.update();
@@ -72,6 +72,12 @@ export class Runner {
     if (!sitsOut) this.#announce(moment);
     else if (!this.#playing) this.#announce({ ...moment, phase: "ready", trial: null });
     this.#timer = window.setTimeout(() => this.update(), Math.min(LONGEST_WAIT_MS, 1000 * (moment.until - now) + 1));
+  }
+
+  /** The server calls a run finished by its own clock, which may be a little ahead of this screen. */
+  #isAboutToFinish() {
+    const soon = this.#parts.link.clock.toServer(performance.now() + LATE_MS);
+    return this.#run !== null && momentAt(this.#run, soon).phase === "finished";
   }
 
   /** @param {Moment} moment */

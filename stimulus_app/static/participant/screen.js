@@ -22,7 +22,12 @@ import { View } from "./view.js";
  * @property {import("./schedule.js").Run | null} run
  * @property {string} message
  *
- * @typedef {{run: number, target: number | null, correct: boolean | null, message: string | null, beat: boolean}} Feedback
+ * @typedef {object} Feedback
+ * @property {number | null} index the trial; null in free use
+ * @property {number | null} target null when the decoder is not sure
+ * @property {boolean | null} correct
+ * @property {string | null} message
+ * @property {boolean} beat whether this ends a group of paced decisions
  */
 
 const STATUS_EVERY_MS = 5000;
@@ -69,20 +74,21 @@ function onState(next) {
   // Consent was to the flicker of the last session, not to this one's.
   if (isNewSession && state) consent.withdraw("stopped");
   if (isNewSession) player.load(next.design.stimulus);
+  if (next.run?.number !== state?.run?.number) view.forgetResult();
   state = next;
-  // The server calls a run finished by its own clock, which may be a frame ahead of this screen.
-  runner.follow(next.run, next.status === "finished" ? null : next.status === "stopped" ? "stopped" : "paused");
+  runner.follow(next.run, next.status === "stopped" ? "stopped" : "paused");
   refresh();
 }
 
 /** @param {Feedback} feedback */
-function onFeedback({ target, correct, message, beat }) {
+function onFeedback({ index, target, correct, message, beat }) {
   if (!state || !consent.given) return;
   const { feedback, commands } = state.design;
   const steady = runner.moment.phase === "steady";
   if (message !== null) state.message = message;
   view.showMoment(state, runner.moment, link.outbox.size);
-  // A result that comes during the next trial's flicker would only draw the eyes away.
+  if (feedback.mark && index !== null) view.showResult(index, target);
+  // A mark that came during the next trial's flicker would draw the eyes away.
   if (runner.moment.phase === "flicker") return;
   if (feedback.mark && target !== null) view.mark(target, correct);
   const due = steady && commands === "paced" ? beat : target !== null;

@@ -39,7 +39,7 @@ export class View {
     setData(document.body, "onset", trial?.onset);
     this.#stage.overlays.forEach((overlay, index) => overlay.toggleAttribute("data-cued", index === trial?.cue));
     if (phase === "flicker" || phase === "waiting") this.#clearMark();
-    if (trial) setText(find("#progress"), `Trial ${trial.index + 1} of ${state.total} · `);
+    if (trial) setText(find("#progress"), `${trial.index + 1} of ${state.total}`);
     else if (phase !== "rest") setText(find("#progress"), "");
     setText(find("#instruction"), this.#instruction(state, phase, trial));
 
@@ -55,9 +55,9 @@ export class View {
    * @param {import("./link.js").Link} link
    */
   showStanding(state, link) {
-    if (state) setText(find("#whose"), [state.participant, state.headband, state.session].filter(Boolean).join(" · "));
+    if (state) setText(find("#whose"), [state.participant, state.headband].filter(Boolean).join(" · "));
     setText(find("#standing"), standing(state, link));
-    setText(find("#offline"), link.online ? "" : "Offline · ");
+    setText(find("#offline"), link.online ? "" : "Offline");
   }
 
   /**
@@ -69,6 +69,20 @@ export class View {
     this.#clearMark();
     setData(this.#stage.overlays[target], "decoded", correct === false ? "✕" : "✓");
     this.#markTimer = window.setTimeout(() => this.#clearMark(), MARK_MS);
+  }
+
+  /**
+   * Say what a trial was decoded as, in the small print, where it can stay through the next trial.
+   * @param {number} trial
+   * @param {number | null} target
+   */
+  showResult(trial, target) {
+    const decoded = target === null ? "not sure" : targetName(this.#stage.stimulus.targets[target], target);
+    setText(find("#result"), `Trial ${trial + 1}: ${decoded}`);
+  }
+
+  forgetResult() {
+    setText(find("#result"), "");
   }
 
   /** @param {string} reason */
@@ -95,7 +109,7 @@ export class View {
     }
     if (!trial) return phase === "rest" ? "Rest and blink" : "Get ready";
     if (trial.cue === null) return "Nothing flickers this time: look at the screen";
-    return `Look at ${targetName(this.#stage.stimulus.targets[trial.cue], trial.cue)}`;
+    return `Look at “${targetName(this.#stage.stimulus.targets[trial.cue], trial.cue)}”`;
   }
 }
 

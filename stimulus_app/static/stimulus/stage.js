@@ -78,6 +78,8 @@ export class Stage {
     this.#lights = new Float64Array(targets.length).fill(RESTING_LIGHT);
     this.overlays = targets.map(overlay);
     fill(this.#layer, ...this.overlays);
+    const letters = targets.map((target, index) => [...targetName(target, index)].length);
+    this.#layer.style.setProperty("--letters", String(Math.max(1, ...letters)));
     this.#root.dataset.ground = luminance(background) > 0.18 ? "light" : "dark";
     this.arrange();
   }
@@ -126,8 +128,9 @@ export class Stage {
     const { clientWidth: width, clientHeight: height } = this.#root;
     const { canvas } = this.#context;
     const scale = devicePixelRatio;
-    canvas.width = Math.round(width * scale);
-    canvas.height = Math.round(height * scale);
+    // Setting a canvas's size, even to the same, makes a new bitmap; between trials that costs a frame.
+    if (canvas.width !== Math.round(width * scale)) canvas.width = Math.round(width * scale);
+    if (canvas.height !== Math.round(height * scale)) canvas.height = Math.round(height * scale);
     const patch = this.stimulus.photodiode ? PATCH_SIDE : 0;
     const squares = place(this.stimulus, this.#positions, {
       x: MARGIN.side,
@@ -159,7 +162,7 @@ export class Stage {
  */
 function overlay(target, index) {
   const name = targetName(target, index);
-  const made = element(
+  return element(
     "div",
     {
       "data-target": index,
@@ -170,6 +173,4 @@ function overlay(target, index) {
     },
     element("span", { class: target.label ? "label" : "label minor" }, name),
   );
-  made.style.setProperty("--letters", String([...name].length));
-  return made;
 }
