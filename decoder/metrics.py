@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from decoder.validation import Indices, check_number, check_target
 
 
-def accuracy_interval(correct: float, trials: int, level: float = 0.95) -> tuple[float, float]:
+def accuracy_interval(correct: float, trials: float, level: float = 0.95) -> tuple[float, float]:
     """The Clopper–Pearson interval for an accuracy, from 0 to 1.
 
     `correct` may be fractional: a trial tested in several folds counts as its share of hits.
@@ -64,6 +64,6 @@ def confusion_matrix(
     return counts if undecided else counts[:-1, :-1]
 
 
-def _check_counts(correct: float, trials: int) -> None:
+def _check_counts(correct: float, trials: float) -> None:
     if not 0 <= correct <= trials:
         raise ValueError(f"correct must be from 0 to the {trials} trials, not {correct:g}.")

@@ -58,8 +58,8 @@ def create(name: str = "reference", /, **options: Any) -> Model:
 
 def load(source: str | PathLike[str] | bytes) -> Model:
     """Restore a model from the file that `save` wrote, or the bytes that `to_bytes` gave."""
-    is_bytes = isinstance(source, bytes | bytearray | memoryview)
-    name, options, learned = archive.unpack(bytes(source) if is_bytes else archive.read(source))
+    data = archive.read(source) if isinstance(source, str | PathLike) else bytes(source)
+    name, options, learned = archive.unpack(data)
     model = create(name, **options)
     model.learned = learned
     return model

@@ -12,6 +12,8 @@ MIN_SAMPLES = 8
 MAX_CHANNELS = 512
 MAX_TARGETS = 1024
 MAX_RATE = 100_000.0
+# Beyond any unit, and small enough that products of variances do not overflow.
+_MAX_VALUE = 1e60
 _LAYOUT = "(windows, channels, samples)"
 
 
@@ -94,11 +96,11 @@ def check_windows(eeg: ArrayLike) -> NDArray[Any]:
 def check_finite(eeg: NDArray[Any], first: int = 0) -> Floats:
     """Return windows as float64, refusing gaps. `first` is the index of the first window."""
     values = np.asarray(eeg, dtype=np.float64)
-    if not np.isfinite(values).all():
-        window, channel, sample = np.argwhere(~np.isfinite(values))[0]
+    if not -_MAX_VALUE < values.min(initial=0) <= values.max(initial=0) < _MAX_VALUE:
+        window, channel, sample = np.argwhere(~(np.abs(values) < _MAX_VALUE))[0]
         raise ValueError(
-            f"eeg holds NaN or infinity (window {first + window}, channel {channel}, "
-            f"sample {sample}); leave out that window or that channel."
+            f"eeg holds NaN, infinity or a value beyond {_MAX_VALUE:g} (window {first + window}, "
+            f"channel {channel}, sample {sample}); leave out that window or that channel."
         )
     return values
 

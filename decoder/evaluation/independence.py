@@ -18,7 +18,7 @@ from decoder.validation import Floats
 _HARMONICS = 8
 _ORDERS = 24
 # Looking at more trials, channels or samples than these would add time but no certainty.
-_MOST_TRIALS, _MOST_CHANNELS, _MOST_SAMPLES = 1000, 4, 2048
+_MOST_TRIALS, _MOST_CHANNELS, _MOST_SAMPLES = 200, 3, 512
 _MIN_GAIN, _MIN_DEVIATIONS = 0.1, 4.5
 _MIN_LIKENESS, _TIMES_CHANCE = 0.5, 2.0
 

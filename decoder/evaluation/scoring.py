@@ -15,26 +15,36 @@ _AT_ONCE = 500
 # doubles the variance of the accuracy and skews it. Permuting labels against fixed answers does
 # not see that, so its distribution is widened by a little more than √2.
 _REUSE_WIDENING = 1.5
+# The interval, already cautious, needs less to cover 95% (measured by bench/evaluation_noise.py).
+_REUSE_VARIANCE = 1.5
 
 
 def score(sessions: Sequence[HeldOut]) -> Score:
     """The accuracy over all the sessions' trials. Labels are permuted within each session."""
     random = np.random.default_rng(0)
-    correct, trials, by_chance = 0.0, 0, np.zeros(_PERMUTATIONS)
+    hits, by_chance = [], np.zeros(_PERMUTATIONS)
     for session in sessions:
         shown = session.target >= 0
         target, predicted = session.target[shown], session.predicted[shown]
         rows = np.arange(len(target))
-        correct += predicted[rows, target].sum()
-        trials += len(target)
+        hits.append(predicted[rows, target])
         expected = predicted.mean(axis=0)[target].sum()
         widening = _REUSE_WIDENING if session.is_cross_validated else 1.0
         for part in np.split(by_chance, range(_AT_ONCE, _PERMUTATIONS, _AT_ONCE)):
             shuffled = random.permuted(np.tile(target, (len(part), 1)), axis=1)
             part += expected + widening * (predicted[rows, shuffled].sum(axis=1) - expected)
-    correct = min(float(correct), trials)
-    p_value = (1 + np.sum(by_chance >= correct - 1e-9)) / (1 + _PERMUTATIONS)
-    return Score(correct / trials, accuracy_interval(correct, trials), float(p_value), trials)
+    pooled = np.concatenate(hits)
+    p_value = (1 + np.sum(by_chance >= pooled.sum() - 1e-9)) / (1 + _PERMUTATIONS)
+    interval = _interval(pooled, any(each.is_cross_validated for each in sessions))
+    return Score(float(pooled.mean()), interval, float(p_value), len(pooled))
+
+
+def _interval(hits: Floats, is_cross_validated: bool) -> tuple[float, float]:
+    """The 95% interval from each trial's share of hits, on no more trials than they are worth."""
+    accuracy, worth = float(hits.mean()), float(len(hits))
+    if is_cross_validated and 0 < accuracy < 1:
+        worth /= max(1.0, _REUSE_VARIANCE * hits.var() / (accuracy * (1 - accuracy)))
+    return accuracy_interval(accuracy * worth, worth)
 
 
 def confusion(sessions: Sequence[HeldOut]) -> Floats:

@@ -150,13 +150,14 @@ def _print(summary: Summary) -> None:
         ]
         console.print(f"By file ({describe(first)})")
         console.print(_table(("File", "Accuracy", "95% interval", "p"), rows))
-    if len(summary.targets) <= _MOST_TARGETS_SHOWN:
+    names, confusion = summary.confusion(first)
+    if len(names) <= _MOST_TARGETS_SHOWN:
         counts = [
             (label, *(f"{round(count, 1):g}" if count else "·" for count in line))
-            for label, line in zip(summary.sessions[0].labels, first.confusion, strict=True)
+            for label, line in zip(names, confusion, strict=True)
         ]
-        console.print(f"Looked at, by best guess ({describe(first)})")
-        console.print(_table(("", *summary.targets), counts))
+        console.print(f"Looked at in rows, best guess in columns ({describe(first)})")
+        console.print(_table(("", *names), counts))
     for note in summary.notes():
         console.print(note, style="dim", soft_wrap=True)
     console.print(f"\n{summary.conclusion()}", style="bold", soft_wrap=True)

@@ -3,14 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 from markupsafe import Markup
 
-from decoder.evaluation import Result
+from decoder.evaluation import Result, Trials
 from decoder.evaluation.cautions import SERIOUS
+from decoder.spectrum import spectrum
 from stimulus_app.reports.evaluation_summary import COLUMNS, Summary, describe, row, span
 from stimulus_app.reports.page import render
 from stimulus_app.reports.plots import Axis, Series, confusion_plot, interval_plot, line_plot
 
+_MOST_SPECTRA = 5
 _ACCURACY = Axis("Accuracy, with 95% interval", (0, 1), format="{:.0%}")
 
 
@@ -45,7 +48,29 @@ def _plots(summary: Summary) -> Iterator[Markup]:
     scores = zip(names, [*first.sessions, first.surrogate], strict=True)
     rows = [(name, score.accuracy, *score.interval) for name, score in scores]
     yield interval_plot(f"Recording and noise: {describe(first)}", rows, _ACCURACY, chance)
+    yield _spectra(summary.sessions[0])
     yield _confusion(summary, first)
+
+
+def _spectra(trials: Trials) -> Markup:
+    """Each target's mean spectrum, where a response shows as a peak that the others lack."""
+    groups = {"all trials": trials.target >= 0}
+    if 0 < len(trials.frequencies) <= _MOST_SPECTRA:
+        groups = {label: trials.target == k for k, label in enumerate(trials.labels)}
+    groups["rest"] = trials.target < 0
+    eeg = trials.windows(trials.seconds)
+    highest = max(35.0, 1.5 * max(trials.frequencies, default=0))
+    series = []
+    for label, chosen in groups.items():
+        if chosen.any():
+            hertz, amplitude = spectrum(np.concatenate(eeg[chosen]), trials.fs, highest)
+            shown = hertz >= min(3.0, *trials.frequencies, trials.fs / 4)
+            power = np.mean(amplitude[:, shown] ** 2, axis=0)
+            level = 10 * np.log10(np.where(power > 0, power, np.nan))
+            series.append(Series(label, hertz[shown].tolist(), level.tolist(), style="line"))
+    marks = [(each, "") for each in trials.frequencies]
+    axes = Axis("Frequency (Hz)"), Axis("Power (dB, in the file's unit)")
+    return line_plot(f"Spectrum: {trials.name}", series, *axes, marks=marks)
 
 
 def _window_plots(curves: dict[str, list[Result]], chance: tuple[float, str]) -> Iterator[Markup]:
@@ -81,11 +106,12 @@ def _accuracy(label: str, run: list[Result], along: str) -> Series:
 
 def _confusion(summary: Summary, result: Result) -> Markup:
     unit = "Hz" if summary.sessions[0].frequencies else "code"
+    names, counts = summary.confusion(result)
     return confusion_plot(
         f"Confusion: {describe(result)}",
-        result.confusion,
-        summary.targets,
-        summary.targets,
+        counts,
+        names,
+        names,
         row_title=f"Looked at ({unit})",
         column_title=f"Best guess ({unit})",
     )

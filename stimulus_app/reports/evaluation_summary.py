@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from decoder.evaluation import Comparison, Result, Trials
 from decoder.evaluation.cautions import SERIOUS, SIGNIFICANT
+from decoder.validation import Floats
 from stimulus_app.reports.page import p_value, percent
 
 COLUMNS = ("Method", "Window", "Cal.", "Accuracy", "95% interval", "p", "Bits/min", "Noise")
@@ -51,11 +54,12 @@ class Summary:
         """The headline: the setting named first, because the best of several would flatter."""
         return self.comparison.results[0]
 
-    @property
-    def targets(self) -> list[str]:
-        """Short names for the targets: their frequencies, or the codes' indices."""
+    def confusion(self, result: Result) -> tuple[list[str], Floats]:
+        """The targets' names and a result's confusion matrix, both by rising frequency."""
         trials = self.sessions[0]
-        return [f"{each:g}" for each in trials.frequencies or range(len(trials.labels))]
+        values = trials.frequencies or range(len(trials.labels))
+        order = np.argsort(values, kind="stable")
+        return [f"{values[k]:g}" for k in order], result.confusion[np.ix_(order, order)]
 
     def subject(self) -> str:
         """What was evaluated."""
@@ -64,7 +68,7 @@ class Summary:
         earlier = f", calibrated on {self.earlier.name}" if self.earlier else ""
         return (
             f"{files}{earlier}: {self.first.trials} {'simulated ' * self.simulated}trials, "
-            f"{len(self.targets)} targets, chance {percent(self.first.chance)}"
+            f"{len(self.first.confusion)} targets, chance {percent(self.first.chance)}"
         )
 
     def conclusion(self) -> str:
@@ -74,7 +78,7 @@ class Summary:
         if any(warning.code in SERIOUS for warning in result.warnings):
             return f"{found}, but that figure cannot be trusted: see the warning."
         if result.p_value > SIGNIFICANT:
-            return f"{found}, which cannot be told from guessing (p = {p_value(result.p_value)})."
+            return f"{found}, which cannot be told from guessing."
         if result.interval[0] <= result.chance:
             return f"{found}, but the interval still takes in chance: record more trials."
         return f"{found}, which is above chance; the true figure is likely {span(result.interval)}."

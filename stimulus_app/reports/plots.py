@@ -13,7 +13,7 @@ _WIDTH, _HEIGHT = 440, 260
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 14, 12, 42
 _COLOURS = 6
 _DODGE = 5
-_MOST_NUMBERED_CELLS, _MOST_LABELS = 14, 21
+_MOST_LABELS = 13
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def confusion_plot(
 ) -> Markup:
     """A matrix of counts, each cell shaded by its share of its row."""
     values = np.asarray(counts, dtype=float)
-    cell = min(64, 360 / max(values.shape))
+    cell = min(76, 360 / max(values.shape))
     left, top = (_WIDTH - cell * len(columns)) / 2 + 28, 40
     width, height = cell * len(columns), cell * len(rows)
     parts = [
@@ -149,7 +149,7 @@ def confusion_plot(
         parts.append(
             tag("rect", hint, x=x, y=y, width=cell, height=cell, class_="cell", opacity=share**0.8)
         )
-        if max(values.shape) <= _MOST_NUMBERED_CELLS and count != "0":
+        if max(values.shape) <= _MOST_LABELS and count != "0":
             shade = "count strong" if share > 0.6 else "count"
             parts.append(_text(count, x + cell / 2, y + cell / 2 + 4, class_=shade))
     return _figure(title, parts, (_WIDTH, math.ceil(top + height + 4)))
