@@ -57,8 +57,8 @@ _ROLES_BY_WORD = (
 
 def name_words(name: str) -> str:
     """A name as lower-case words: `AccelX_2` is "accel x 2"."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).replace("µ", "u").replace("μ", "u")
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold().replace("μ", "u")
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))
 
 
 def role_of(name: str) -> Role:

@@ -37,7 +37,7 @@ _FORMATS = (
     _Format("OpenBCI GUI text", lambda source: is_openbci(source.head), read_table),
     _Format("muse-lsl CSV", is_muse, read_table),
     _Format("printed list", printed_list.is_printed_list, printed_list.read_printed_list),
-    _Format("table", lambda source: "\x00" not in source.head.rstrip("\x00"), read_table),
+    _Format("table", lambda source: source.is_text, read_table),
 )
 
 # Files that people will try, by their first bytes, and what to do with each.

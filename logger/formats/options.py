@@ -69,7 +69,7 @@ def marker_label(text: str) -> str:
     try:
         return f"{float(text):.12g}"
     except ValueError:
-        return " ".join(text.split()).casefold()
+        return "".join(filter(str.isprintable, " ".join(text.split()))).casefold()
 
 
 def parse_frequencies(text: str) -> tuple[float, ...]:

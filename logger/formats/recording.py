@@ -100,8 +100,9 @@ class Recording:
         return segment.start + (sample - segment.first) / self.fs
 
     def marker_counts(self) -> dict[str, int]:
-        """How often each marker occurs, commonest first."""
-        return dict(Counter(marker.label for marker in self.markers).most_common())
+        """How often each marker occurs, in the order of their labels."""
+        counts = Counter(marker.label for marker in self.markers)
+        return {label: counts[label] for label in sorted(counts, key=lambda s: (len(s), s))}
 
     def labelled_trials(self) -> LabelledTrials:
         """Load the trials, cut to one length. Trials with gaps are left out, with a note."""

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -99,6 +100,19 @@ class Source:
     def head(self) -> str:
         """The beginning of the file as text, enough to recognise it by."""
         return next(self.chunks(_HEAD_BYTES, report=False), "")
+
+    @property
+    def has_code_page(self) -> bool:
+        """Whether the text is in some legacy code page, which nothing in it names."""
+        return (
+            self.encoding == "utf-8" and "\ufffd" in self.head_bytes.decode(errors="replace")[:-1]
+        )
+
+    @property
+    def is_text(self) -> bool:
+        """Whether control characters are rare, apart from the zeros that a power cut leaves."""
+        text = self.head.rstrip("\x00")
+        return len(re.findall("[\x00-\x08\x0e-\x1a]", text)) <= len(text) / 100
 
     def chunks(self, size: int = _CHUNK_CHARACTERS, *, report: bool = True) -> Iterator[str]:
         """The file's text in pieces, with any kind of line ending as a newline."""

@@ -57,6 +57,7 @@ SAVED_AS = {
     "European thousands": each_number(
         CLEAN.replace(",", ";"), lambda n: f"{float(n):,}".translate(str.maketrans(",.", ".,"))
     ),
+    "wide digits": each_number(CLEAN, lambda n: "".join(chr(ord(c) + 0xFEE0) for c in n)),
     "typeset minus": CLEAN.replace("-", "−"),
     "capitals": CLEAN.replace("time", "TIME"),
     "title rows": lines("Pilot study, day 2", "Subject,7", "", CLEAN),
@@ -106,6 +107,23 @@ def test_a_run_of_empty_rows_is_a_gap_where_no_timestamps_would_show_it(tmp_path
 def test_a_word_among_the_samples_is_refused_by_line_and_column(tmp_path):
     message = refusal(tmp_path, lines(HEADER, *ROWS[:2999], "12.0,1,#VALUE!,2", *ROWS[3000:]))
     assert "Line 3,001 has '#VALUE!' in column 'Oz'" in message
+
+
+@pytest.mark.parametrize("header", [HEADER, ""])
+def test_a_damaged_first_row_is_not_mistaken_for_a_title(tmp_path, header):
+    assert "Line 2 has '#DIV/0!'" in refusal(
+        tmp_path, lines(header, "#DIV/0!,5.5,2,3.5", *ROWS[1:])
+    )
+
+
+def test_a_missing_first_sample_of_a_single_column_is_a_gap(tmp_path):
+    eeg = samples_of(load_text(tmp_path, lines("eeg", "NaN", *map(str, EEG[0])), fs=FS))
+    assert_array_equal(eeg[0], [np.nan, *EEG[0]])
+
+
+@pytest.mark.parametrize("header", ["time,1,2,3", "time,0,1,2", "0,1,2,3"])
+def test_a_header_that_numbers_its_columns_is_not_a_row_of_samples(tmp_path, header):
+    assert_array_equal(samples_of(load_text(tmp_path, lines(header, *ROWS))), EEG)
 
 
 def test_two_rows_run_together_are_refused_by_line(tmp_path):

@@ -30,7 +30,10 @@ def test_milliseconds_that_count_in_ones_are_believed_when_the_header_says_so(tm
     assert timed(tmp_path, np.arange(2000), "Time (ms)").fs == 1000
 
 
-@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M:%S.%f", "%H:%M:%S.%f", "%d/%m/%Y %H:%M:%S"])
+@pytest.mark.parametrize(
+    "spelling",
+    ["%Y-%m-%d %H:%M:%S.%f", "%H:%M:%S.%f", "%d/%m/%Y %H:%M:%S", "%d %b %Y %I:%M:%S.%f %p"],
+)
 def test_times_of_day_give_the_rate(tmp_path, spelling):
     start = datetime(2025, 3, 4, 11, 58, 30)
     times = [(start + timedelta(seconds=n / 128)).strftime(spelling) for n in range(20_000)]

@@ -2,16 +2,21 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 
-_EMPTY = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "–", "?", "."])
+_EMPTY = frozenset(
+    ["", "-", "–", "?", ".", "na", "n/a", "#n/a", "null", "none"]
+    + [sign + word for sign in ("", "-") for word in ("nan", "inf", "infinity")]
+)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "\xa0": None, "\u202f": None})
 _NUMBER = re.compile(r"[-+]?(?:\d{1,3}(?:[., ]\d{3})+|\d*)(?:[.,]\d*)?(?<=[\d.])(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}),?[ T_]+)?"
+    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+    r"|(?:\d\d?[- ][a-z]{3,9}[- ]|[a-z]{3,9} \d\d?,? )\d{2,4}),?[ T_]+)?"
     r"(?:(?P<hour>\d{1,2}):)?(?P<minute>\d\d?):(?P<second>\d\d(?:[.,]\d+)?)"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?",
     re.IGNORECASE,
@@ -24,9 +29,14 @@ def is_empty(cell: str) -> bool:
     return cell.strip().casefold() in _EMPTY
 
 
+def _plain(cell: str) -> str:
+    """Without typeset minus signs, wide digits or the marks that group digits."""
+    return unicodedata.normalize("NFKC", cell.strip().translate(_SPELLINGS))
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    text = cell.strip().translate(_SPELLINGS)
+    text = _plain(cell)
     return len(text) <= _LONGEST_VALUE and text != "." and _NUMBER.fullmatch(text) is not None
 
 
@@ -44,7 +54,7 @@ def parse_number(cell: str, decimal: str) -> float:
     """The cell's value, or NaN if it is empty. Raises ValueError for anything else."""
     if is_empty(cell):
         return math.nan
-    text = cell.strip().translate(_SPELLINGS)
+    text = _plain(cell)
     grouped = _GROUPED.fullmatch(text)
     if grouped and grouped[1] != decimal:
         text = text.replace(grouped[1], "")
@@ -79,7 +89,7 @@ def decimal_mark(columns: Iterable[Sequence[str]], delimiter: str) -> str:
     votes = {".": 0, ",": 0}
     undecided = []
     for column in columns:
-        numbers = [cell.strip().translate(_SPELLINGS) for cell in column if is_number(cell)]
+        numbers = [_plain(cell) for cell in column if is_number(cell)]
         for number in numbers:
             marks = re.findall("[.,]", number)
             if len(marks) > 1 and len(set(marks)) == 1:

@@ -11,11 +11,12 @@ from logger.formats.options import MAX_CHANNELS, RecordingError
 from logger.formats.table.cells import decimal_mark, is_empty, is_value
 
 WHITESPACE = " "
-COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//")
 _NO_DELIMITER = "\x1f"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # in order of preference, when several fit
 _SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS = 2**16
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]{3,6}[!?]")
 _DECLARED_RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|\bfs\b|\bs(?:rate|freq)\b)"
     r"(?: ?[(\[]hz[)\]])?[\s\"=:,;]*(\d+(?:[.,]\d+)?) ?(khz)?",
@@ -54,9 +55,9 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """Whether the line is a remark. A spreadsheet's #N/A is not one."""
+    """Whether the line is a remark. A spreadsheet's #N/A or #DIV/0! is not one."""
     text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.startswith("#N/A")
+    return text.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def find_layout(head: str) -> Layout | None:
@@ -66,7 +67,7 @@ def find_layout(head: str) -> Layout | None:
     delimiter = _find_delimiter([line for _, line in candidates])
     rows = [(place, split(line, delimiter)) for place, line in candidates]
     rows = [(place, cells) for place, cells in rows if _holds_samples(cells)]
-    if not rows:
+    if not any(is_value(cell) for _, cells in rows for cell in cells):
         return None
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     if width > MAX_CHANNELS + 32:
@@ -108,7 +109,9 @@ def _first_lines(lines: list[str]) -> list[tuple[int, str]]:
 
 def _holds_samples(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_empty(cell)]
-    return bool(filled) and 2 * sum(map(is_value, filled)) >= len(filled)
+    if not filled:
+        return any(cell.strip() not in ("", "-") for cell in cells)  # NaN, or the like
+    return 2 * sum(map(is_value, filled)) >= len(filled)
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -144,13 +147,16 @@ def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
 
 
 def _first_row_of_samples(rows: list[tuple[int, list[str]]], width: int) -> int:
-    """Pass over titles that hold a number, such as `Subject,7`."""
-    worded = [
-        any(not is_value(cell) and not is_empty(cell) for cell in cells[:1]) for _, cells in rows
-    ]
+    """Pass over titles and headers that hold numbers, such as `Subject,7` and `time,1,2,3`."""
+    worded = [not is_value(cells[0]) and not is_empty(cells[0]) for _, cells in rows]
     starts_with_words = 2 * sum(worded) > len(rows)
     for index, (_, cells) in enumerate(rows):
-        if len(cells) >= min(width, max(2, width - 2)) and (starts_with_words or not worded[index]):
+        values = [cell.strip() for cell in cells if is_value(cell)]
+        # A row with one damaged cell is still samples, and is refused as such.
+        is_full = len(values) >= max(2, width - 1)
+        is_title = worded[index] and not starts_with_words and not is_full
+        is_header = worded[index] and (_counts_columns(values) or _counts_columns(["0", *values]))
+        if len(cells) >= min(width, max(2, width - 2)) and not (is_title or is_header):
             return index
     return 0
 

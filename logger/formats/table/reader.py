@@ -52,6 +52,8 @@ def read_table(source: Source) -> Recording:
             "The file has no rows of numbers; give a table of samples, a printed list, "
             "a packet log, or an EDF, BDF or NPZ file."
         )
+    if source.has_code_page:
+        source.note("The text was read as Windows-1252; if names look wrong, save it as UTF-8.")
     table = _load(source, layout)
     rows = table.spool.rows
     if rows == 0:

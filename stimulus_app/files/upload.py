@@ -1,0 +1,103 @@
+"""What becomes of an uploaded file: a question, a diagnosis, or a session in the store."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from logger.formats import MissingOption, ReadOptions, Recording, RecordingError, open_recording
+from logger.formats.options import parse_channels, parse_frequencies, parse_markers, quoted
+from logger.store.database import Store
+from stimulus_app.files.diagnosis import DEFAULT_WINDOW, diagnose
+from stimulus_app.files.importing import import_recording
+from stimulus_app.files.packets import name_for
+from stimulus_app.files.summary import summarise
+
+StageProgress = Callable[[str, float], None]
+
+_MOST_MARKERS = 40  # to ask about
+_MOST_BARS = 240  # in the strip of decisions over time
+
+
+@dataclass(frozen=True, kw_only=True)
+class Upload:
+    """What the page says about the file that it sends."""
+
+    name: str
+    options: ReadOptions
+    window: float
+    markers_answered: bool  # The user has been asked, even if no marker was given a meaning.
+    save: bool
+
+
+def parse_upload(query: Mapping[str, str]) -> Upload:
+    """Read the query string, whose fields are spelled as the command line's options."""
+    window = _number(query, "window")
+    return Upload(
+        name=name_for(query.get("name", "")),
+        options=ReadOptions(
+            fs=_number(query, "fs"),
+            channels=parse_channels(query.get("channels", "")),
+            frequencies=parse_frequencies(query.get("frequencies", "")),
+            markers=parse_markers(query.get("markers", "")),
+            trial_length=_number(query, "trial_length"),
+            session=query.get("session") or None,
+        ),
+        window=DEFAULT_WINDOW if window is None else window,
+        markers_answered="markers" in query,
+        save="save" in query,
+    )
+
+
+def _number(query: Mapping[str, str], field: str) -> float | None:
+    try:
+        return float(query[field]) if query.get(field) else None
+    except ValueError:
+        raise RecordingError(f'"{field}" must be a number, not {quoted(query[field])}.') from None
+
+
+def examine(path: Path, upload: Upload, store: Store, progress: StageProgress) -> dict[str, Any]:
+    """The last line of the reply: it has one of `missing`, `error`, `saved` and `summary`."""
+    try:
+        with open_recording(path, upload.options, lambda s: progress("Reading", s)) as recording:
+            if upload.save:
+                saved = import_recording(
+                    store, recording, upload.name, time.time(), lambda s: progress("Saving", s)
+                )
+                return {"saved": saved}
+            return _diagnosis_or_questions(recording, upload, progress)
+    except MissingOption as error:
+        return {"missing": [error.option], "usual": error.usual}
+    except RecordingError as error:
+        return {"error": str(error)}
+
+
+def _diagnosis_or_questions(
+    recording: Recording, upload: Upload, progress: StageProgress
+) -> dict[str, Any]:
+    known = {
+        "fs": recording.fs,
+        "channels": recording.channels,
+        "frequencies": recording.frequencies,
+        "markers": list(recording.marker_counts().items())[:_MOST_MARKERS],
+        "notes": recording.notes,
+    }
+    missing = []
+    if not recording.frequencies and recording.codes is None and recording.samples:
+        missing.append("frequencies")
+    if recording.markers and not upload.markers_answered:
+        missing.append("markers")
+    if missing:
+        return {"missing": missing, "known": known}
+    diagnosis = diagnose(recording, upload.window, progress=lambda s: progress("Decoding", s))
+    step = max(1, -(-len(diagnosis.windows) // _MOST_BARS))
+    return {
+        "known": known,
+        "summary": summarise(recording, diagnosis),
+        "windows": [
+            {"start": w.start, "best": w.best, "decision": w.decision, "p_value": w.p_value}
+            for w in diagnosis.windows[::step]
+        ],
+        "window_step": step,
+    }

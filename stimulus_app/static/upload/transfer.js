@@ -1,0 +1,53 @@
+/** Sending a file and following the server's work on it. */
+
+/**
+ * @typedef {object} Known what the server has read of the file
+ * @property {number} fs
+ * @property {string[]} channels
+ * @property {number[]} frequencies
+ * @property {[string, number][]} markers each label, and how often it occurs
+ * @property {string[]} notes
+ */
+
+/**
+ * The server's last line; rejects with an Error that can be shown, or with the signal's reason.
+ * XMLHttpRequest, because fetch reports no upload progress over plain HTTP.
+ * @param {File} file
+ * @param {URLSearchParams} query
+ * @param {(stage: string, share: number) => void} onProgress
+ * @param {AbortSignal} signal
+ * @returns {Promise<any>}
+ */
+export function send(file, query, onProgress, signal) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open("POST", `/dashboard/upload?${query}`);
+    request.setRequestHeader("Content-Type", "application/octet-stream");
+    request.upload.onprogress = (event) => onProgress("Sending", event.loaded / (event.total || 1));
+    request.onprogress = () => {
+      const line = lastLine(request.responseText);
+      if (line?.stage) onProgress(line.stage, line.share);
+    };
+    request.onload = () => {
+      const line = lastLine(`${request.responseText.trimEnd()}\n`);
+      if (line && !line.stage && !line.error) resolve(line);
+      else reject(new Error(line?.error ?? `The server gave no result (status ${request.status}). Try again.`));
+    };
+    request.onerror = () => reject(new Error("The server cannot be reached, or the file has changed. Choose it again."));
+    request.onabort = () => reject(signal.reason);
+    signal.addEventListener("abort", () => request.abort());
+    request.send(file);
+  });
+}
+
+/**
+ * The last whole line of JSON, or null.
+ * @param {string} text
+ */
+function lastLine(text) {
+  try {
+    return JSON.parse(text.split("\n").at(-2) ?? "");
+  } catch {
+    return null;
+  }
+}
