@@ -1,0 +1,47 @@
+"""Start an installed `flickerlab serve`, and check its pages, static files, store and analysis."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from urllib.request import Request, urlopen
+
+PAGES = ("/stimulus?up=7", "/dashboard", "/dashboard/headbands", "/dashboard/firmware")
+
+
+def check(flickerlab: str, url: str, token: str) -> None:
+    def fetch(path: str, body: bytes | None = None) -> str:
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        with urlopen(Request(url + path, body, headers), timeout=60) as reply:
+            return reply.read().decode()
+
+    assets = {path for page in PAGES for path in re.findall(r'"(/static/[^"]+)"', fetch(page))}
+    assert assets and all(map(fetch, assets))
+    subprocess.run([flickerlab, "simulate", "--url", url, "--seconds", "1"], check=True)
+    deadline = time.monotonic() + 60
+    while (summary := json.loads(fetch("/api/v1/summary")))["pending"]:
+        assert time.monotonic() < deadline, summary
+        time.sleep(0.2)
+    assert summary["verdicts"]["agree"], summary
+
+
+def main(flickerlab: str) -> None:
+    subprocess.run([flickerlab, "--help"], check=True, stdout=subprocess.DEVNULL)
+    with tempfile.TemporaryDirectory() as data:
+        command = [flickerlab, "serve", "--host", "127.0.0.1", "--port", "0", "--data", data]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                links = (
+                    re.search(r"(http://\S+)/dashboard\?token=(\S+)", line)
+                    for line in server.stdout or ()
+                )
+                check(flickerlab, *next(link for link in links if link).groups())
+            finally:
+                server.terminate()
+        assert server.returncode == 0
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,39 @@
+# `make demo` and `make test` need only Python 3.11 or newer; each sets up the rest.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+NODE_MODULES := $(if $(shell command -v npm),node_modules/.package-lock.json)
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/installed
+	$(BIN)/flickerlab demo $(ARGS)
+
+test: $(VENV)/installed-for-tests $(NODE_MODULES)
+	$(BIN)/python -m pytest --numprocesses=auto --dist=loadfile $(ARGS)
+
+lint: $(VENV)/installed-for-tests node_modules/.package-lock.json
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	npm run --silent lint
+
+clean:
+	rm -rf $(VENV) node_modules
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("flickerlab needs Python 3.11 or newer: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing flickerlab into $(VENV); this takes a minute, once."
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-for-tests: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@ $(VENV)/installed
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --no-audit --no-fund
