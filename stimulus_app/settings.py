@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from logger.store.database import Database
 
 _Command = Callable[..., Any]
+_STORE_FILE = "flickerlab.db"
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,10 +48,15 @@ class Settings:
             ) from None
         return folder
 
-    def open_database(self) -> "Database":
+    def open_database(self, *, create: bool = True) -> "Database":
+        """The store. Without `create`, a mistyped `--data` is an error and not a new store."""
         from logger.store.database import Database
 
-        return Database(self.database or self.folder() / "flickerlab.db")
+        if self.database:
+            return Database(self.database)
+        if not create and not (self.data.expanduser() / _STORE_FILE).exists():
+            raise click.ClickException(f"There is no store in {self.data}: check --data.")
+        return Database(self.folder() / _STORE_FILE)
 
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)

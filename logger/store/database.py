@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
@@ -92,7 +93,11 @@ class Database:
     def scrub(self) -> None:
         """Empty SQLite's write-ahead log, which may still hold rows that were deleted."""
         if not self.is_postgres:
-            self._run(None, lambda c: c.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all())
+            self.outside_transaction("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def outside_transaction(self, statement: str, *values: object) -> None:
+        """Run one of the SQLite statements that a transaction may not hold."""
+        self._run(None, lambda connection: connection.exec_driver_sql(statement, values).close())
 
     def driver_connection(self) -> Any:
         """A new connection of the driver's own kind, for what SQLAlchemy does not offer."""
@@ -112,10 +117,7 @@ class Database:
     def _run(self, begin: str | None, work: Callable[[sa.Connection], T], retry: bool = True) -> T:
         committing = False
         try:
-            connection = self._connection()
-            with connection.begin():
-                if begin and not self.is_postgres:
-                    connection.exec_driver_sql(begin)
+            with self._transaction(begin) as connection:
                 result = work(connection)
                 committing = True
         except exc.DBAPIError as error:
@@ -127,11 +129,22 @@ class Database:
             raise self._unavailable(error) from None
         return result
 
-    def _connection(self) -> sa.Connection:
+    @contextmanager
+    def _transaction(self, begin: str | None) -> Iterator[sa.Connection]:
         if not hasattr(self._local, "connection"):
             self._local.connection = self._engine.connect()
             self._connections.append(self._local.connection)
-        return self._local.connection
+        connection = self._local.connection
+        try:
+            with connection.begin():
+                if begin and not self.is_postgres:
+                    connection.exec_driver_sql(begin)
+                yield connection
+        except Exception:
+            # A half-read cursor, kept alive by the traceback, would pin SQLite's old snapshot.
+            if not self.is_postgres:
+                connection.invalidate()
+            raise
 
     def _unavailable(self, error: Exception) -> StoreError:
         cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")

@@ -11,8 +11,8 @@ _WAIT_SECONDS = 5
 
 
 @contextmanager
-def sole_server(database: Database) -> Iterator[None]:
-    """Hold the right to serve `database`. Any number may serve PostgreSQL."""
+def sole_server(database: Database, refusal: str | None = None) -> Iterator[None]:
+    """Hold the right to serve `database`, or fail with `refusal`. Any number may serve PostgreSQL."""
     if database.is_postgres:
         yield
         return
@@ -23,7 +23,8 @@ def sole_server(database: Database) -> Iterator[None]:
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError:
             raise StoreError(
-                f"Another server is using the SQLite store {database}, and servers on SQLite "
+                refusal
+                or f"Another server is using the SQLite store {database}, and servers on SQLite "
                 "cannot share live updates: run one server with one worker, or use "
                 "--database postgresql://… for several."
             ) from None
