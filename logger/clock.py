@@ -14,6 +14,7 @@ from logger.packet import TICKS_PERIOD
 _PERIOD = TICKS_PERIOD / 1e6
 #: Counter and arrival times that agree this closely, in seconds, come from one boot.
 _SAME_BOOT = 2.0
+_QUICKEST_REBOOT = 1.0
 #: Crystals are good to about 40 ppm. A steeper line is the network's doing.
 _LARGEST_DRIFT = 200e-6
 #: Over a shorter span than this, in seconds, network jitter hides the drift.
@@ -43,9 +44,13 @@ def map_ticks(ticks: ArrayLike, received_at: ArrayLike) -> Mapped:
         return Mapped(times, uncertainty)
     steps, rebooted = _steps(uptime, np.diff(arrival))
     elapsed = np.concatenate([[0.0], np.cumsum(steps)])
-    for boot in np.split(np.arange(len(arrival)), np.flatnonzero(rebooted) + 1):
+    next_boot = np.inf
+    for boot in reversed(np.split(np.arange(len(arrival)), np.flatnonzero(rebooted) + 1)):
         seconds = elapsed[boot] - elapsed[boot[0]]
         times[boot] = seconds + _lower_line(seconds, arrival[boot] - seconds)
+        # Where two boots' packets arrive in one bunch, the earlier still ended first.
+        times[boot] -= max(0.0, times[boot[-1]] - next_boot)
+        next_boot = times[boot[0]] - min(uptime[boot[0]], _QUICKEST_REBOOT)
         # The quickest of n packets is late by about 1/n of the usual delay.
         usual = max(float(np.mean(arrival[boot] - times[boot])), _USUAL_DELAY / len(boot))
         uncertainty[boot] = _UNSEEN_DELAY + 3 * min(usual, _SAME_BOOT) / len(boot)
@@ -61,7 +66,7 @@ def _steps(
     consistent = np.abs(unwrapped - waited) <= _SAME_BOOT
     # What is left is a reboot, or packets that were held up, as in a broker's queue.
     went_back = forward > _PERIOD / 2
-    started_since = uptime[1:] < waited + _SAME_BOOT
+    started_since = (waited > _QUICKEST_REBOOT) & (uptime[1:] < waited + _SAME_BOOT)
     return np.where(consistent, unwrapped, forward), ~consistent & (went_back | started_since)
 
 

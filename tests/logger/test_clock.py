@@ -48,3 +48,10 @@ def test_packets_held_up_in_a_queue_keep_their_own_times():
 
 def test_one_packet_admits_that_its_delay_is_unknown():
     assert map_ticks([5_000_000], [START]).uncertainty[0] > 0.2
+
+
+def test_a_log_sent_in_one_bunch_keeps_its_spacing_and_order_across_a_wrap_and_a_reboot():
+    uptimes = np.concatenate([np.arange(1060.0, 1100, 5), np.arange(5.0, 50, 5)])
+    times = map_ticks(counter(uptimes, 0), START + 0.002 * np.arange(17)).times
+    assert np.delete(np.diff(times), 7) == pytest.approx([5] * 15)
+    assert times[7] < times[8]
