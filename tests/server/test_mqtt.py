@@ -1,0 +1,279 @@
+"""A real server on a real Mosquitto."""
+
+import json
+import socket
+import ssl
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from logger.mqtt.address import parse_address, tls_context
+from logger.mqtt.link import Link, LinkError
+from tests.support.mosquitto import Mosquitto, subscribed
+from tests.support.needs import program
+from tests.support.server import FLICKERLAB, wait_for
+
+EEG = np.random.default_rng(0).normal(size=256).round(3).tolist()
+
+
+@pytest.fixture
+def start_broker(tmp_path):
+    brokers = []
+
+    def start(*settings):
+        brokers.append(Mosquitto(tmp_path, *settings).start())
+        return brokers[-1]
+
+    yield start
+    for broker in brokers:
+        broker.close()
+
+
+def stock(number, user="band"):
+    scores = {"7": 0.1, "10": 0.2}
+    packet = {"eeg_data": EEG, "decoded_eeg_data": scores, "timestamp": number, "user_id": user}
+    return json.dumps(packet)
+
+
+def publish(client, payloads, topic="eeg/data", **options):
+    for sent in [client.publish(topic, payload, qos=1, **options) for payload in payloads]:
+        sent.wait_for_publish(60)
+
+
+def metric(server, name):
+    lines = server.get("/metrics").text.splitlines()
+    return next(float(line.split()[1]) for line in lines if line.startswith(f"flickerlab_{name} "))
+
+
+@pytest.mark.parametrize(
+    ("url", "expected"),
+    [
+        ("mqtt://lab/eeg/#", ("lab", 1883, "eeg/#", None, None)),
+        ("mqtts://lab/eeg/%2B/%23", ("lab", 8883, "eeg/+/#", None, None)),
+        ("mqtt://me:p@s#s%2Fw@[::1]:99/a?b@c", ("::1", 99, "a?b@c", "me", "p@s#s/w")),
+    ],
+)
+def test_a_filter_may_be_percent_encoded_or_as_typed(url, expected):
+    address = parse_address(url)
+    assert (
+        address.host,
+        address.port,
+        address.topic_filter,
+        address.user,
+        address.password,
+    ) == expected
+
+
+@pytest.mark.parametrize(
+    "url", ["http://u:hunter2@lab/x", "mqtt://u:hunter2@lab", "mqtt://u:hunter2@lab/#/x"]
+)
+def test_a_bad_url_is_one_sentence_without_the_password(tmp_path, url):
+    command = [
+        *FLICKERLAB,
+        "serve",
+        "--host=127.0.0.1",
+        "--port=0",
+        "--data",
+        tmp_path,
+        "--mqtt",
+        url,
+    ]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert ended.returncode != 0
+    assert len(ended.stderr.splitlines()) == 1
+    assert "--mqtt" in ended.stderr and "hunter2" not in ended.stderr
+
+
+def test_bad_and_repeated_messages_do_not_disturb_the_stream(start_broker, start_server):
+    broker = start_broker()
+    server = subscribed(start_server("--mqtt", broker.url(), "--mqtt-publish", "eeg/verdicts"))
+    heard = []
+    client = broker.client()
+    client.on_message = lambda _client, _data, message: heard.append(json.loads(message.payload))
+    client.subscribe("eeg/verdicts", qos=1)
+    greeting = '{"message": "ESP32 client eeg-esp32-0 connected"}'
+    native = json.dumps({"device": "native", "boot": "b", "seq": 1, "fs": 64, "eeg": EEG})
+    flat = json.dumps({"raw_data": [0] * 128, "user_id": "flat"})
+    bad = [b"\xff\x00", b"[" * 50_000, b""]
+    publish(client, [greeting, stock(1), *bad, stock(1), native, native, flat, flat])
+    publish(client, [stock(2)], retain=True)
+
+    wait_for(lambda: len(heard) == 5, "five verdicts")
+    assert sorted(verdict["device"] for verdict in heard) == [
+        "band",
+        "band",
+        "flat",
+        "flat",
+        "native",
+    ]
+    server.stop()
+    subscribed(server.start())  # the retained message comes again
+    publish(client, [stock(3)])
+    wait_for(lambda: len(heard) == 6, "the last verdict")
+    summary = server.wait_analysed()
+    assert (summary["packets"], summary["devices"]) == (6, 3)
+    assert 'flickerlab_refusals_total{cause="malformed"} 3' in server.get("/metrics").text
+
+
+def test_nothing_is_lost_or_doubled_when_broker_and_server_restart(start_broker, start_server):
+    broker = start_broker()
+    server = subscribed(start_server("--mqtt", broker.url()))
+    client, stop, sent = broker.client(), threading.Event(), []
+
+    def stream():
+        while not stop.wait(0.02) and len(sent) < 10_000:
+            sent.append(client.publish("eeg/data", stock(len(sent)), qos=1))
+
+    def flowing():
+        before = server.summary()["packets"]
+        wait_for(lambda: server.summary()["packets"] > before + 20, "packets to flow")
+
+    thread = threading.Thread(target=stream)
+    thread.start()
+    try:
+        flowing()
+        broker.stop()
+        wait_for(lambda: metric(server, "mqtt_connected") == 0, "the loss to show")
+        broker.start()
+        flowing()
+        server.kill()
+        server.start()
+        flowing()
+    finally:
+        stop.set()
+        thread.join()
+    assert server.wait_analysed(len(sent))["packets"] == len(sent)
+
+
+def test_a_message_is_not_acknowledged_while_the_store_is_away(
+    start_broker, start_server, postgres
+):
+    broker = start_broker()
+    server = subscribed(start_server("--mqtt", broker.url(), "--database", postgres.new_database()))
+    postgres.stop()
+    try:
+        publish(broker.client(), map(stock, range(30)))
+        wait_for(lambda: metric(server, "mqtt_messages_total") == 30, "the messages")
+        server.kill()
+    finally:
+        postgres.start()
+    assert server.start().wait_analysed(30)["packets"] == 30
+
+
+def test_two_servers_split_the_stream_and_one_finishes_for_the_other(
+    start_broker, start_server, postgres
+):
+    broker, database = start_broker(), postgres.new_database()
+    one, two = (
+        subscribed(start_server("--mqtt", broker.url(), "--database", database)) for _ in "12"
+    )
+    client = broker.client()
+    publish(client, [stock(number, f"band-{number % 7}") for number in range(100)])
+    one.wait_analysed(100)
+    shares = [metric(server, "mqtt_messages_total") for server in (one, two)]
+    assert sum(shares) == 100 and min(shares) > 0
+
+    publish(client, map(stock, range(100, 200)))
+    one.kill()
+    publish(client, map(stock, range(200, 300)))
+    assert two.wait_analysed(300)["packets"] == 300
+
+
+@pytest.fixture
+def certificates(tmp_path):
+    def make(name, *options):
+        subprocess.run(
+            [
+                *(
+                    program("openssl"),
+                    "req",
+                    "-x509",
+                    "-nodes",
+                    "-days",
+                    "2",
+                    "-subj",
+                    f"/CN={name}",
+                ),
+                *("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1"),
+                *("-keyout", f"{name}.key", "-out", f"{name}.crt", *options),
+            ],
+            cwd=tmp_path,
+            check=True,
+            capture_output=True,
+        )
+
+    make("ca", "-addext", "keyUsage=critical,keyCertSign")
+    signed = ("-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE")
+    make("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
+    make("client", *signed)
+    return tmp_path
+
+
+def test_tls_with_a_client_certificate_and_a_password(start_broker, start_server, certificates):
+    folder = certificates
+    passwd = [program("mosquitto_passwd"), "-b", "-c", folder / "passwords", "lab", "hunter2"]
+    subprocess.run(passwd, check=True)
+    broker = start_broker(
+        f"password_file {folder}/passwords",
+        f"cafile {folder}/ca.crt",
+        f"certfile {folder}/broker.crt",
+        f"keyfile {folder}/broker.key",
+        "require_certificate true",
+    )
+    files = [folder / name for name in ("ca.crt", "client.crt", "client.key")]
+    options = ["--mqtt-ca", files[0], "--mqtt-cert", files[1], "--mqtt-key", files[2]]
+    options += ["--mqtt-alpn", "x-amzn-mqtt-ca"]
+    url = f"mqtts://lab:hunter2@127.0.0.1:{broker.port}/eeg/%23"
+    server = subscribed(start_server("--mqtt", url, *options))
+
+    def admit(client):
+        client.username_pw_set("lab", "hunter2")
+        client.tls_set(*files)
+
+    publish(broker.client(admit), map(stock, range(50)))
+    assert server.wait_analysed(50)["packets"] == 50
+    assert "hunter2" not in server.log + server.get("/dashboard").text
+
+    wrong_password = parse_address(url.replace("hunter2", "wrong"))
+    for address, tls, cause in [
+        (wrong_password, tls_context(*files, None), "refused"),
+        (parse_address(url), tls_context(None, *files[1:], None), "certificate"),
+    ]:
+        with pytest.raises(LinkError, match=cause):
+            Link(address, tls, "probe", "eeg/#", print).run(lambda: False)
+
+
+def test_the_alpn_name_is_offered(certificates):
+    theirs = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    theirs.load_cert_chain(certificates / "broker.crt", certificates / "broker.key")
+    theirs.set_alpn_protocols(["x-amzn-mqtt-ca"])
+    left, right = socket.socketpair()
+    accepted = []
+    threading.Thread(target=lambda: accepted.append(theirs.wrap_socket(left, True))).start()
+    ours = tls_context(certificates / "ca.crt", None, None, "x-amzn-mqtt-ca")
+    with ours.wrap_socket(right, server_hostname="127.0.0.1") as connection:
+        assert connection.selected_alpn_protocol() == "x-amzn-mqtt-ca"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a high limit on open files")
+def test_a_link_works_on_a_descriptor_past_1024(start_broker):
+    import resource
+
+    broker, delivered = start_broker(), []
+    client = broker.client()
+    publish(client, ["kept"], retain=True)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    filler = [socket.socket() for _ in range(1030)]
+    try:
+        deadline = time.monotonic() + 60
+        link = Link(parse_address(broker.url()), None, "high", "eeg/#", delivered.append)
+        link.run(lambda: bool(delivered) or time.monotonic() > deadline)
+    finally:
+        for unused in filler:
+            unused.close()
+    assert [delivery.payload for delivery in delivered] == [b"kept"]
