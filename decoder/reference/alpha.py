@@ -1,0 +1,80 @@
+"""A stricter test for lines in the alpha band, where the background is not smooth.
+
+An alpha peak is about 1 Hz wide, so it raises the bins beside a line as well as the line, which a
+response does not. Those bins weigh a set of possible peaks, "none" among them, and the line's
+p-value is the weighted mean of its p-value under each.
+"""
+
+import numpy as np
+
+from decoder.algebra import orthonormal
+from decoder.reference.band import Band
+from decoder.validation import Floats
+
+_GUARDED_HZ = (7.4, 13.6)
+_CENTRES_HZ = np.arange(8.0, 13.1, 0.5)
+_USUAL_HZ, _USUAL_SPREAD_HZ = 10.2, 1.2
+# The standard deviation of a peak, and its height above the smooth background.
+_WIDTH_HZ = 0.45
+_HEIGHTS = np.array([1.5, 5.0, 15.0, 50.0, 200.0])
+_CHANCE_OF_PEAK = 0.7
+_REACH_HZ, _FEWEST_NEIGHBOURS = 1.5, 2
+
+
+def aperiodic(hertz: Floats) -> Floats:
+    """How far bins can be trusted to show the smooth background: hardly, under the usual peak."""
+    return 1 - 0.97 * np.exp(-(((hertz - _USUAL_HZ) / (_USUAL_SPREAD_HZ + 1)) ** 4))
+
+
+class AlphaGuard:
+    """Revises the surprise of those lines that lie in the alpha band."""
+
+    def __init__(self, band: Band, hertz: Floats, probes: Floats) -> None:
+        self._indices = np.flatnonzero((hertz > _GUARDED_HZ[0]) & (hertz < _GUARDED_HZ[1]))
+        hertz, probes = hertz[self._indices], probes[self._indices]
+        reach = max(round(_REACH_HZ / band.resolution), _FEWEST_NEIGHBOURS)
+        steps = np.concatenate([np.arange(-reach, 0), np.arange(1, reach + 1)])
+        beside = hertz[:, None] + steps * band.resolution
+        waves = band.sinusoids(beside)
+        waves -= waves @ probes[:, None].mT @ probes[:, None]
+        seen = band.covers(beside) & (np.linalg.eigvalsh(waves @ waves.mT)[..., 0] > 0.3)
+        waves = orthonormal(waves) * seen[..., None, None]
+        self._probes = np.moveaxis(waves, 2, 0).reshape(-1, len(band.hertz)).T.copy()
+
+        levels = _levels(beside, band.resolution)
+        self._precision = 1 / levels
+        self._log_prior = _log_prior() - (np.log(levels) * seen[..., None]).sum(1, keepdims=True)
+        self._line_precision = 1 / _levels(hertz[:, None], band.resolution)
+
+    def revise(self, surprise: Floats, rows: Floats, noise: Floats, sources: int) -> None:
+        """Lower `surprise` (rows, lines) in place, where a peak could account for it.
+
+        Each window has `sources` rows. Alpha fills few of them, so later ones are less suspect.
+        """
+        if not len(self._indices):
+            return
+        beside = np.square(rows @ self._probes).reshape(len(rows), 2, len(self._indices), -1)
+        beside = (beside[:, 0] + beside[:, 1]) / noise[:, self._indices, None]
+        belief = self._log_prior - beside.swapaxes(0, 1) @ self._precision
+        belief[..., 0] += 2 * np.log1p(np.arange(len(rows)) % sources)
+        belief = np.exp(belief - belief.max(axis=2, keepdims=True))
+        tails = np.exp(-surprise.T[self._indices, :, None] * self._line_precision)
+        p_value = np.vecdot(belief, tails) / belief.sum(axis=2)
+        surprise[:, self._indices] = -np.log(p_value.T + 1e-300)
+
+
+def _levels(hertz: Floats, resolution: float) -> Floats:
+    """(*hertz.shape, peaks): expected power over the smooth background; the first has no peak."""
+    # A window of finite length sees the peak's autocorrelation through a triangle.
+    lag = (np.arange(64) + 0.5) / 64 * min(1 / resolution, 1 / _WIDTH_HZ)
+    weight = (1 - lag * resolution) * np.exp(-0.5 * (2 * np.pi * _WIDTH_HZ * lag) ** 2)
+    shape = np.cos(2 * np.pi * (hertz[..., None] - _CENTRES_HZ)[..., None] * lag) @ weight
+    peaks = np.maximum(shape / weight.sum(), 0)[..., None] * _HEIGHTS
+    peaks = peaks.reshape(*hertz.shape, _CENTRES_HZ.size * _HEIGHTS.size)
+    return 1 + np.concatenate([np.zeros((*hertz.shape, 1)), peaks], axis=-1)
+
+
+def _log_prior() -> Floats:
+    centres = np.exp(-0.5 * ((_CENTRES_HZ - _USUAL_HZ) / _USUAL_SPREAD_HZ) ** 2)
+    peaks = np.outer(centres, _HEIGHTS**-0.5).ravel()
+    return np.log([1 - _CHANCE_OF_PEAK, *(_CHANCE_OF_PEAK * peaks / peaks.sum())])

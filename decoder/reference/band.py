@@ -1,0 +1,109 @@
+"""From samples to the part of the spectrum that can hold a response."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder.algebra import orthonormal
+from decoder.reference import restarts
+from decoder.validation import Floats
+
+_LOWEST_HZ, _HIGHEST_HZ = 4.0, 70.0
+# Anti-alias filters, the headband's among them, fall away above this share of the sample rate.
+_HIGHEST_SHARE = 0.42
+_FEWEST_BINS = 8
+# EEG amplitude falls about as 1/f above this frequency.
+_KNEE_HZ = 4.0
+_MAINS_ERROR_HZ = 0.25
+
+
+class Setup(NamedTuple):
+    """All that a window's analysis depends on, apart from its samples; the key of every cache."""
+
+    frequencies: tuple[float, ...]
+    fs: float
+    mains: tuple[float, ...]
+    refresh_rate: float
+    samples: int
+    restart: int | None = None
+    """The sample at which stock firmware would have restarted its filter, if it could have."""
+
+
+def tilt(hertz: Floats) -> Floats:
+    """The gain that makes typical EEG roughly white."""
+    return np.hypot(hertz, _KNEE_HZ)
+
+
+class Band:
+    """A linear map from samples to `values`: the real and imaginary part of each bin in the band.
+
+    The spectrum is tilted to about white, and drift, mains and filter restarts are projected out.
+    Sinusoids go through the same map as EEG, so that what it takes from them is accounted for.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.resolution = setup.fs / setup.samples
+        self.time = np.arange(setup.samples) / setup.fs
+        self.bins = _bins(setup)
+        self.bin_hertz = np.arange(self.bins.start, self.bins.stop) * self.resolution
+        self.hertz = np.repeat(self.bin_hertz, 2)
+        self._tilt = tilt(self.hertz)
+        self._nuisance = self._nuisance_basis()
+        self.left = 1 - (self._nuisance**2).sum(axis=0)
+        """(values,): the share of each value's noise that outlasts the projection."""
+
+    def values(self, samples: Floats) -> Floats:
+        """(..., samples) to (..., values). A constant row gives exact zeros."""
+        return self.project(self._spectrum(samples - samples[..., :1]))
+
+    def project(self, values: Floats) -> Floats:
+        """Take drift, mains and restarts out of (..., values), which may be overwritten."""
+        rows = values.reshape(-1, len(self.hertz))
+        rows -= rows @ self._nuisance.T @ self._nuisance
+        return rows.reshape(values.shape)
+
+    def sinusoids(
+        self, hertz: Floats, phase: Floats | float = 0, envelope: Floats | float = 1
+    ) -> Floats:
+        """(*hertz.shape, 2, values): cosine and minus sine, of length one if nothing is lost."""
+        angle = 2 * np.pi * hertz[..., None] * self.time + np.asarray(phase)[..., None]
+        waves = np.stack([np.cos(angle), -np.sin(angle)], axis=-2) * envelope
+        return self.values(waves) / (tilt(hertz) * self.setup.samples / 2)[..., None, None]
+
+    def covers(self, hertz: Floats) -> Floats:
+        """Whether frequencies lie in the band, and so below half the sample rate."""
+        top = min(self.bin_hertz[-1] + self.resolution, self.setup.fs / 2)
+        return (hertz > self.bin_hertz[0] - self.resolution) & (hertz < top)
+
+    def _spectrum(self, samples: Floats) -> Floats:
+        return np.fft.rfft(samples)[..., self.bins].view(np.float64) * self._tilt
+
+    def _nuisance_basis(self) -> Floats:
+        setup = self.setup
+        # A ramp takes up the jump between the window's ends, through which slow waves leak.
+        ramp = np.linspace(-1, 1, setup.samples)
+        # Polynomial envelopes let the hum be a little off its nominal frequency.
+        degree = round(2 * np.pi * _MAINS_ERROR_HZ / self.resolution / 2)
+        envelopes = np.polynomial.legendre.legvander(ramp, degree + (degree > 0)).T
+        rows = [ramp[None]]
+        for mains in setup.mains:
+            if mains < setup.fs / 2:
+                angle = 2 * np.pi * mains * self.time
+                rows += [envelopes * np.sin(angle), envelopes * np.cos(angle)]
+        if setup.restart is not None:
+            rows.append(restarts.transients(setup.samples, setup.restart))
+        spectra = self._spectrum(np.concatenate(rows))
+        # In a very short window the projection must leave something to test.
+        basis = orthonormal(spectra[: len(self.hertz) // 3])
+        return basis[basis.any(axis=1)]
+
+
+def _bins(setup: Setup) -> slice:
+    """The usual band, widened for targets near its edges and for very short windows."""
+    resolution = setup.fs / setup.samples
+    low = min(_LOWEST_HZ, min(setup.frequencies) / 2)
+    high = max(min(_HIGHEST_HZ, _HIGHEST_SHARE * setup.fs), max(setup.frequencies) + _KNEE_HZ)
+    first = max(int(np.ceil(low / resolution)), 1)
+    stop = min(max(int(high / resolution) + 1, first + _FEWEST_BINS), (setup.samples + 1) // 2)
+    return slice(max(min(first, stop - _FEWEST_BINS), 1), stop)

@@ -1,0 +1,120 @@
+"""Scores and p-values from what calibration learned, for windows of any length."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from decoder.algebra import unit
+from decoder.model import Learned
+from decoder.reference.band import Band, Setup
+from decoder.reference.calibration import apply_filters, levels
+from decoder.reference.detection import Detection
+from decoder.reference.lines import lines_for
+from decoder.reference.response import line_waves
+from decoder.validation import Floats
+
+# A window's level may stray this far from the calibration's before it counts as a change of gain.
+_USUAL_SPREAD = 1.5
+_NOISE_WIDTH_HZ = 1.5
+_MOST_IMBALANCE = 10.0
+
+
+def _filters_for(band: Band, learned: Learned, name: str) -> Floats:
+    """The stored filters at another window length, where noise has another size in each bin."""
+    hertz = learned["hertz"]
+    nearest = abs(band.bin_hertz[:, None] - hertz).argmin(axis=1)
+    return learned[name][nearest] * np.sqrt(learned["samples"] / band.setup.samples)
+
+
+class Calibration:
+    """Puts the arrays from `calibration.learn` to use."""
+
+    def __init__(self, learned: Learned) -> None:
+        self.learned = learned
+        self.has_templates = "templates" in learned
+        shares = learned["strengths"] / (1 + learned["strengths"]) + 1e-3
+        self._shares = shares / shares[0]
+        self._matcher = lru_cache(maxsize=32)(partial(_Matcher, learned))
+
+    def resembles(self, eeg: Floats) -> NDArray[np.bool_]:
+        """Whether each window's channels stand to each other about as they did in calibration.
+
+        Learned filters cancel noise between channels, and fail when one has died or come loose.
+        """
+        expected = self.learned["levels"]
+        if eeg.shape[1] != len(expected):
+            raise ValueError(
+                f"The model was calibrated on {len(expected)} channels, but eeg has "
+                f"{eeg.shape[1]}; give the same channels in the same order, or calibrate again."
+            )
+        ratios = levels(eeg)[:, expected > 0] / expected[expected > 0]
+        return ratios.max(axis=1) < _MOST_IMBALANCE * ratios.min(axis=1)
+
+    def unmix(self, band: Band, values: Floats) -> tuple[Floats, Floats]:
+        """An `Unmix` in which sources count for the response that they held in calibration."""
+        sources = unit(apply_filters(_filters_for(band, self.learned, "filters"), values))
+        return sources, self._shares * sources.any(axis=2)
+
+    def match(self, setup: Setup, eeg: Floats, *, test: bool) -> tuple[Detection, float]:
+        """Compare windows with the templates, and say what share lay beyond their end."""
+        samples = min(setup.samples, int(self.learned["samples"]))
+        matcher = self._matcher(setup._replace(samples=samples))
+        return matcher.detect(eeg[..., :samples], test=test), 1 - samples / setup.samples
+
+
+class _Matcher:
+    """Compares windows of one length, no longer than the calibration trials, with the templates."""
+
+    def __init__(self, learned: Learned, setup: Setup) -> None:
+        self.band = band = lines_for(setup).band
+        share = setup.samples / learned["samples"]
+        self._filters = _filters_for(band, learned, "template_filters")
+        spectra = np.fft.rfft(learned["templates"][..., : setup.samples])[..., band.bins]
+        templates = band.project(spectra.view(np.float64) / np.sqrt(share))
+        self._templates = templates.reshape(len(templates), -1)
+        self._energy = np.vecdot(self._templates, self._templates)
+
+        waves = line_waves(band, np.zeros(len(templates)))
+        gains = (waves**2).sum(axis=-1).mean(axis=-1)[..., None]
+        doubts = learned["doubts"] * share
+        self._waves = waves.reshape(-1, len(band.hertz)).T
+        self._expected = np.einsum("kcd,jkpd->cjkp", templates, waves)
+        self._slack = np.moveaxis(doubts / (1 + doubts * gains) / 2, 2, 0)
+        self._cost = np.log1p(doubts * gains).sum(axis=(0, 2))
+
+        width = max(_NOISE_WIDTH_HZ, band.resolution)
+        kernel = np.exp(-0.5 * ((band.hertz - band.hertz[:, None]) / width) ** 2)
+        kernel /= (kernel @ band.left)[:, None]
+        self._weights = (templates**2 @ kernel).reshape(len(templates), -1)
+        self._left = np.tile(band.left, templates.shape[1])
+
+    def detect(self, eeg: Floats, *, test: bool) -> Detection:
+        """Log likelihood ratios against noise, and with `test` the matched filters' p-values."""
+        sources = apply_filters(self._filters, self.band.values(eeg))
+        flat = sources.reshape(len(eeg), -1)
+        level = np.sqrt(np.vecdot(flat, flat) / (self._left.sum() + self._energy.mean()))[:, None]
+        flat *= np.clip(level, 1 / _USUAL_SPREAD, _USUAL_SPREAD) / np.maximum(level, 1e-300)
+        sources = flat.reshape(sources.shape)
+        match = flat @ self._templates.T
+        lines = (sources.reshape(-1, len(self._waves)) @ self._waves).reshape(
+            -1, *self._expected.shape
+        )
+        misses = np.square(lines - self._expected).sum(axis=-1)
+        scores = (
+            match - self._energy / 2 + np.einsum("wcjk,cjk->wk", misses, self._slack) - self._cost
+        )
+        return Detection(scores, self._test(flat, match) if test else None)
+
+    def _test(self, flat: Floats, match: Floats) -> Floats:
+        """A t test of each match, against what the window itself leaves near the template's bins."""
+        energy = np.maximum(self._energy, 1e-300)
+        size = match / energy
+        weighted = self._weights * self._templates
+        own = np.vecdot(weighted, self._templates)
+        residual = flat**2 @ self._weights.T - 2 * size * (flat @ weighted.T) + size**2 * own
+        total = np.maximum(self._weights @ self._left - own / energy, 1e-300)
+        freedom = np.maximum(total**2 / np.maximum(self._weights**2 @ self._left, 1e-300), 1)
+        variance = np.maximum(residual, 1e-12 * total) / total * energy
+        return special.stdtr(freedom, -match / np.sqrt(variance + 1e-300))

@@ -1,0 +1,118 @@
+"""Scores and p-values from a window alone, with no calibration."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from decoder.algebra import whitener
+from decoder.reference import restarts
+from decoder.reference.band import Band, Setup
+from decoder.reference.lines import Lines, lines_for
+from decoder.validation import Floats
+
+# The response's phase wanders, and two clocks drift apart, so that a longer coherent sum is no gain.
+_COHERENT_SECONDS, _LONGEST_SECONDS = 8.0, 32.0
+# Cortex outweighs muscle and amplifier noise below about this frequency.
+_CORTEX_HZ = 25.0
+_RANK_EXPONENT = -0.3
+_MOST_SOURCES = 16
+_VALUES_PER_SOURCE = 4
+_RESOLVES_ALPHA_SECONDS = 2.0
+_FEWEST_SAMPLES = 64
+_POWERS = np.arange(1, 4)[:, None, None]
+
+Unmix = Callable[[Band, Floats], tuple[Floats, Floats]]
+"""From (windows, channels, values) to uncorrelated sources of length one, (windows, sources,
+values), and what each counts for, (windows, sources)."""
+
+
+class Detection(NamedTuple):
+    """(windows, targets) each. `target_p` is None unless it was asked for."""
+
+    scores: Floats
+    target_p: Floats | None
+
+
+def longest_segment(setup: Setup) -> int:
+    """How many samples are analysed in one piece: more if the targets need it to be told apart."""
+    spacing = np.diff(np.unique([0, *setup.frequencies])).min()
+    seconds = min(max(_COHERENT_SECONDS, 2 / spacing), _LONGEST_SECONDS)
+    return max(round(seconds * setup.fs), _FEWEST_SAMPLES)
+
+
+def detect(setup: Setup, eeg: Floats, unmix: Unmix, *, test: bool) -> Detection:
+    """Score each target in each window, and with `test` give its p-value as well."""
+    windows, channels, samples = eeg.shape
+    segments = 1
+    if samples > _COHERENT_SECONDS * setup.fs:
+        segments = -(-samples // longest_segment(setup))
+        setup = setup._replace(samples=samples // segments)
+        eeg = eeg[..., : segments * setup.samples].reshape(windows, channels, segments, -1)
+        eeg = eeg.swapaxes(1, 2).reshape(-1, channels, setup.samples)
+    if restarts.may_hold_restarts(setup.fs, setup.samples):
+        sums = _sums_by_restart(setup, eeg, unmix)
+    else:
+        sums = _sums(lines_for(setup), eeg, unmix)
+    if segments > 1:
+        sums = sums.reshape(len(sums), windows, segments, -1).sum(axis=2)
+    return Detection(sums[0] - sums[2], _tail(*sums[1:]) if test else None)
+
+
+def _sums_by_restart(setup: Setup, eeg: Floats, unmix: Unmix) -> Floats:
+    offsets = restarts.find_offsets(eeg)
+    sums = np.empty((5, len(eeg), len(setup.frequencies)))
+    for offset in set(offsets.tolist()):
+        chosen = offsets == offset
+        sums[:, chosen] = _sums(lines_for(setup._replace(restart=offset)), eeg[chosen], unmix)
+    return sums
+
+
+def _sums(lines: Lines, eeg: Floats, unmix: Unmix) -> Floats:
+    """(5, windows, targets): weighted surprise to rank by and to test, and Σw, Σw² and Σw³."""
+    sources, shares = unmix(lines.band, lines.band.values(eeg))
+    rows = sources.reshape(-1, sources.shape[-1])
+    power, noise = lines.measure(rows)
+    surprise = lines.surprise(power / noise)
+    per_source = surprise.reshape(*shares.shape, -1)
+    sums = np.empty((5, len(eeg), lines.weights.shape[1]))
+    plain = (shares[:, None] @ per_source)[:, 0] @ lines.weights
+    lines.alpha.revise(surprise, rows, noise, shares.shape[1])
+    sums[1] = (shares[:, None] @ per_source)[:, 0] @ lines.weights
+    # In a window too short to resolve an alpha peak, the guard's caution is a poor way to rank.
+    resolved = min(1.0, 1 / (lines.band.resolution * _RESOLVES_ALPHA_SECONDS))
+    sums[0] = plain + resolved * (sums[1] - plain)
+    sums[2:] = (shares**_POWERS).sum(axis=2, keepdims=True) * lines.weight_sums
+    return sums
+
+
+def unmix_blindly(band: Band, values: Floats) -> tuple[Floats, Floats]:
+    """An `Unmix` that needs no calibration.
+
+    Sources count for more the more of their power is slow, as the cortex's is. Flat and repeated
+    channels leave sources of zeros, which count for nothing.
+    """
+    if values.shape[1] == 1:
+        length = np.sqrt(np.vecdot(values, values))
+        live = length > 0
+        return values / (length + ~live)[..., None], live.astype(float)
+    most = max(values.shape[2] // _VALUES_PER_SOURCE, 1)
+    white = whitener(values @ values.mT)[:, -most:] @ values
+    slow = white / (1 + (band.hertz / _CORTEX_HZ) ** 3)
+    rotation = np.linalg.eigh(slow @ white.mT)[1][..., : -_MOST_SOURCES - 1 : -1]
+    sources = rotation.mT @ white
+    ranks = np.arange(1, sources.shape[1] + 1)
+    return sources, (np.vecdot(sources, sources) > 0.5) * ranks**_RANK_EXPONENT
+
+
+def _tail(statistic: Floats, first: Floats, second: Floats, third: Floats) -> Floats:
+    """P(Σ wᵢ·Eᵢ ≥ statistic) for independent exponentials, given Σw, Σw² and Σw³.
+
+    The shifted gamma with the same three cumulants is exact for equal weights.
+    """
+    absent = second == 0
+    scale = (third + absent) / (second + absent)
+    shape = (second + absent) / scale**2
+    p_value = special.gammaincc(shape, np.maximum(shape + (statistic - first) / scale, 0))
+    return np.where(absent, 1.0, np.maximum(p_value, 1e-300))

@@ -1,0 +1,104 @@
+"""The spectral lines that each target evokes, and the test of each against its neighbourhood."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from decoder.algebra import orthonormal
+from decoder.reference.alpha import AlphaGuard, aperiodic
+from decoder.reference.band import Band, Setup, tilt
+from decoder.validation import Floats
+
+# Harmonic h lies at h·f. A screen lights its target once a frame, so that order −h, at the refresh
+# rate less h·f, is in the light as well. Weights follow a line's usual signal-to-noise ratio.
+_WEIGHTS = {1: 1.0, 2: 0.6, 3: 0.33, 4: 0.2, -1: 0.3, -2: 0.3}
+# The cortex follows little above this.
+_FADE_HZ = 55.0
+_LEAST_VISIBLE = 0.3
+# The neighbourhood is a Gaussian this wide; the spectrum grows smoother with frequency.
+_WIDTH_HZ, _WIDTH_SHARE, _FEWEST_BINS = 6.0, 0.2, 3
+_TINY = 1e-12
+# Limits on the fitted slope (in nepers an octave), for bands too narrow to show one.
+_SLOPE_DAMPING, _STEEPEST = 0.02, 2.0
+
+
+def line_frequencies(setup: Setup, orders: Floats) -> Floats:
+    """(targets, orders) in Hz, negative where a multiple exceeds the refresh rate; 0 if absent."""
+    multiples = np.outer(setup.frequencies, orders)
+    if not setup.refresh_rate:
+        return np.maximum(multiples, 0)
+    return multiples + setup.refresh_rate * (orders < 0)
+
+
+class Lines:
+    """Everything about the lines that depends on the set-up alone; get one from `lines_for`."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.band = band = Band(setup)
+        orders = np.array(list(_WEIGHTS))
+        hertz = abs(line_frequencies(setup, orders))
+        waves = band.sinusoids(hertz)
+        visible = np.linalg.eigvalsh(waves @ waves.mT)[..., 0] > _LEAST_VISIBLE
+        used = visible & band.covers(hertz) & _distinct(hertz, orders, band.resolution)
+        fading = np.where(orders == 1, 1.0, 1 / (1 + (hertz / _FADE_HZ) ** 4))
+
+        self.hertz = hertz[used]
+        """(lines,)"""
+        self.weights = np.zeros((len(self.hertz), len(hertz)))
+        """(lines, targets): what each line counts for each target."""
+        weights = (fading * list(_WEIGHTS.values()))[used]
+        self.weights[np.arange(len(weights)), np.nonzero(used)[0]] = weights
+        self.weight_sums = np.array([[(self.weights**n).sum(axis=0)] for n in (1, 2, 3)])
+        """(3, 1, targets): Σw, Σw² and Σw³."""
+        self.probes = orthonormal(waves[used])
+        """(lines, 2, values)"""
+        self._probes = np.concatenate(self.probes.swapaxes(0, 1)).T.copy()
+
+        self.alpha = AlphaGuard(band, self.hertz, self.probes)
+        self._prepare_neighbourhoods()
+
+    def _prepare_neighbourhoods(self) -> None:
+        """Kernels that fit a power law to the spectrum around each line, less the line itself."""
+        band = self.band
+        width = np.maximum(_WIDTH_HZ + _WIDTH_SHARE * self.hertz, _FEWEST_BINS * band.resolution)
+        own = (self.probes**2).sum(axis=1)
+        rest = np.maximum(band.left - own, _TINY)
+        level = np.exp(-0.5 * ((band.hertz - self.hertz[:, None]) / width[:, None]) ** 2)
+        level *= aperiodic(band.hertz)
+        level /= np.vecdot(level, rest)[:, None]
+        octaves = np.log2(tilt(band.hertz) / tilt(self.hertz)[:, None])
+        self._centre = np.vecdot(level * rest, octaves)
+        octaves -= self._centre[:, None]
+        self._spread = np.vecdot(level * rest, octaves**2)
+        slope = level * octaves / (self._spread + _SLOPE_DAMPING)[:, None]
+        self._kernels = 2 * np.concatenate([level, slope]).T
+        self._own = np.vecdot(np.stack([level, slope]), own)
+        self.freedom = 0.5 / np.vecdot((level - self._centre[:, None] * slope) ** 2, rest)
+        """(lines,): how many independent bins each noise estimate is worth."""
+
+    def measure(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The power in each line and the noise around it, (rows, lines), for rows of length ≤ 1."""
+        power = np.square(rows @ self._probes)
+        power = power[:, : len(self.hertz)] + power[:, len(self.hertz) :]
+        fits = (np.square(rows) @ self._kernels).reshape(len(rows), 2, -1)
+        level = np.maximum(fits[:, 0] - self._own[0] * power, _TINY + 1e-5 * power)
+        slope = np.clip((fits[:, 1] - self._own[1] * power) / level, -_STEEPEST, _STEEPEST)
+        return power, level * np.exp(slope * (-self._centre - 0.5 * self._spread * slope))
+
+    def surprise(self, ratio: Floats) -> Floats:
+        """−log p of the F test of power over noise: exponential, with mean one, on noise alone."""
+        return self.freedom * np.log1p(ratio / self.freedom)
+
+
+def _distinct(hertz: Floats, orders: Floats, resolution: float) -> Floats:
+    """False for a line that repeats an earlier one of its target, or a sideband on any target."""
+    gaps = abs(hertz[:, :, None] - hertz[:, None, :])
+    repeats = np.tril(gaps < 0.75 * resolution, -1).any(axis=2)
+    on_target = abs(hertz[..., None] - hertz[:, 0]).min(axis=2) < 0.1
+    return ~repeats & ~(on_target & (orders < 0))
+
+
+@lru_cache(maxsize=96)
+def lines_for(setup: Setup) -> Lines:
+    """The shared `Lines` of a set-up."""
+    return Lines(setup)

@@ -1,0 +1,92 @@
+"""The `reference` method: its options, and how its three kinds of evidence are joined."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from decoder.filters import MAINS
+from decoder.model import Evidence, FrequencyModel, Learned
+from decoder.reference.band import Setup
+from decoder.reference.calibrated import Calibration
+from decoder.reference.calibration import learn
+from decoder.reference.detection import Detection, detect, longest_segment, unmix_blindly
+from decoder.validation import Floats, Indices, check_number
+
+_CLEAR_LOG_ODDS = 3.0
+# A window may be out of step although the trials were not. Evidence that ignores phase overrules
+# the templates only when it is this much stronger, after discounting.
+_SLIP_COST, _SLIP_DISCOUNT = 8.0, 0.5
+
+
+@dataclass(kw_only=True, eq=False)
+class Reference(FrequencyModel):
+    """Tests each target's spectral lines against the noise around them; calibration is optional.
+
+    `mains` (Hz) names the local mains, so that a target may use the other of 50 and 60 Hz.
+    `refresh_rate` (Hz) is the screen's, or 0 for LEDs. With `phase_locked=False`, `fit` makes no
+    use of phase; otherwise it does unless the trials show that they are out of step.
+    """
+
+    name = "reference"
+    mains: float | None = None
+    refresh_rate: float = 60.0
+    phase_locked: bool = True
+    _calibration: Calibration | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mains is not None:
+            self.mains = check_number("mains", self.mains, 0, 1000)
+        if self.refresh_rate != 0:
+            self.refresh_rate = check_number("refresh_rate", self.refresh_rate, 0, 10_000)
+        if self.phase_locked not in (True, False):
+            raise ValueError(f"phase_locked must be True or False, not {self.phase_locked!r}.")
+
+    @property
+    def found_phase_lock(self) -> bool:
+        """Whether the calibration trials clearly kept step with the stimulus."""
+        return bool(self.learned.get("log_odds", 0) > _CLEAR_LOG_ODDS)
+
+    def _fit(self, eeg: Floats, target: Indices) -> Learned:
+        gazing = target >= 0
+        if not gazing.any():
+            return {}
+        eeg = eeg[gazing, :, : longest_segment(self._setup(eeg))]
+        phases = np.array(self.phases or np.zeros(self.targets)) if self.phase_locked else None
+        return learn(self._setup(eeg), eeg, target[gazing], phases)
+
+    def _scores(self, eeg: Floats) -> Floats:
+        return self._detect(eeg, test=False)[0]
+
+    def _evidence(self, eeg: Floats) -> Evidence:
+        scores, detections = self._detect(eeg, test=True)
+        smallest = np.min([each.target_p for each in detections], axis=0)
+        evidence = Evidence.from_targets(scores, np.minimum(len(detections) * smallest, 1.0))
+        if len(set(self.frequencies)) < self.targets:
+            # With no templates, targets that differ only in phase tie, and naming one is a guess.
+            tied = np.isclose(scores, scores.max(axis=1, keepdims=True)).sum(axis=1) > 1
+            evidence.p_value[tied] = 1.0
+        return evidence
+
+    def _detect(self, eeg: Floats, *, test: bool) -> tuple[Floats, list[Detection]]:
+        setup = self._setup(eeg)
+        blind = detect(setup, eeg, unmix_blindly, test=test)
+        if not self.learned:
+            return blind.scores, [blind]
+        if self._calibration is None or self._calibration.learned is not self.learned:
+            self._calibration = Calibration(self.learned)
+        calibration = self._calibration
+        alike = calibration.resembles(eeg)[:, None]
+
+        filtered = detect(setup, eeg, calibration.unmix, test=test)
+        scores, detections = (blind.scores + filtered.scores) / 2, [blind, filtered]
+        if calibration.has_templates:
+            matched, unmatched_share = calibration.match(setup, eeg, test=test)
+            in_step = matched.scores + unmatched_share * scores
+            scores = np.logaddexp(in_step, _SLIP_DISCOUNT * scores - _SLIP_COST)
+            detections.append(matched)
+        return np.where(alike, scores, blind.scores), detections
+
+    def _setup(self, eeg: Floats) -> Setup:
+        mains = MAINS if self.mains is None else (self.mains,)
+        return Setup(tuple(self.frequencies), self.fs, mains, self.refresh_rate, eeg.shape[-1])
