@@ -2,6 +2,8 @@
 
 import secrets
 import time
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -36,7 +38,7 @@ def create(
     """Make a session. One that `follows` another stops it, and takes over its participants."""
     text = msgspec.json.encode(design).decode()
     code = _new_code(connection)
-    stem = f"{design.name[:40].strip()} {time.strftime('%Y-%m-%d %H.%M', time.localtime(now))}"
+    stem = design.name[:32].strip() + time.strftime(", %Y-%m-%d %H:%M", time.localtime(now))
     for candidate in [name] if name else [stem, f"{stem} {code}"]:
         if (session_id := experiments.create(connection, candidate, code, text, now)) is not None:
             break
@@ -73,7 +75,8 @@ def act(connection: Any, session_id: int, action: str, now: float) -> None:
         experiments.set_joinable(connection, session_id, action == "open")
     elif action == "accept":
         _refuse_if_stopped(experiment)
-        _accept_claims(connection, session_id, now)
+        for person in sound_claims(connection, participants.in_session(connection, session_id)):
+            pair(connection, person, person.claimed_headband, now)
     else:
         steady = action == "free" or stored_design(experiment.design).mode == "free"
         _begin(connection, experiment, steady, now)
@@ -119,6 +122,19 @@ def pair(connection: Any, person: Participant, headband: str | None, now: float)
     participants.pair(connection, person, device_id, now)
 
 
+def sound_claims(connection: Any, people: Sequence[Participant]) -> list[Participant]:
+    """Those who named a headband that has been heard from, and that nobody else has or wants."""
+    wanted = Counter(person.headband or person.claimed_headband for person in people)
+    return [
+        person
+        for person in people
+        if person.device_id is None
+        and person.claimed_headband is not None
+        and wanted[person.claimed_headband] == 1
+        and names.device_id(connection, person.claimed_headband) is not None
+    ]
+
+
 def turn_away(connection: Any, session_id: int, participant_id: int, now: float) -> None:
     """Remove someone who joined by mistake. Data is deleted elsewhere, after confirmation."""
     person = member(connection, session_id, participant_id)
@@ -136,22 +152,6 @@ def release_headbands(connection: Any, now: float) -> None:
 def _refuse_if_stopped(experiment: Experiment) -> None:
     if experiment.stopped_at is not None:
         raise ControlError("This session has been stopped; begin a new one.")
-
-
-def _accept_claims(connection: Any, session_id: int, now: float) -> None:
-    """Pair everyone with the headband that they named, unless it is unknown or contested."""
-    people = participants.in_session(connection, session_id)
-    wanted = [person.headband or person.claimed_headband for person in people]
-    accepted = [
-        person
-        for person in people
-        if person.device_id is None
-        and person.claimed_headband is not None
-        and wanted.count(person.claimed_headband) == 1
-        and names.device_id(connection, person.claimed_headband) is not None
-    ]
-    for person in accepted:
-        pair(connection, person, person.claimed_headband, now)
 
 
 def _begin(connection: Any, experiment: Experiment, steady: bool, now: float) -> None:

@@ -78,7 +78,7 @@ def _rise(opened: list[Judgement], closed: list[Judgement]) -> tuple[float, floa
 
 
 def _conclusion(rise: float, p_value: float) -> tuple[str, str]:
-    measured = f"alpha with the eyes closed is {rise:.1f} times that with them open"
+    measured = f"its power with the eyes closed is {rise:.1f} times that with them open"
     if rise < _CLEAR_RISE:
         return "no-alpha", (
             f"The electrode shows no rise in alpha: {measured}. Part the hair, press it onto the "
@@ -86,7 +86,7 @@ def _conclusion(rise: float, p_value: float) -> tuple[str, str]:
         )
     if p_value > _LEVEL:
         return "unsure", (
-            f"Not yet clear: {measured}, but it varies too much between trials. "
+            f"Alpha may be there: {measured}, but it varies too much between trials. "
             "Keep still, and run more repeats."
         )
     return "alpha", f"The electrode sees alpha: {measured}."

@@ -166,7 +166,7 @@ class FreeUse:
             message = commands.paced(decisions, labels)
         else:
             message = commands.self_paced(decisions, labels, mend=True)
-        return message.strip()[-_MESSAGE_TAIL:]
+        return f"…{message[-_MESSAGE_TAIL:]}" if len(message) > _MESSAGE_TAIL else message.strip()
 
 
 @lru_cache(maxsize=64)

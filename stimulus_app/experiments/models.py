@@ -15,6 +15,7 @@ from stimulus_app.stimulus import Stimulus
 
 #: Sample rates closer than this share are one rate, seen through a clock's drift.
 _SAME_RATE = 0.002
+NOT_CALIBRATED = "Codes are decoded only once calibration trials have given a model that works."
 
 
 class Calibrated(NamedTuple):
@@ -72,9 +73,9 @@ def choose(stimulus: Stimulus, calibrated: Calibrated | None, window: Window) ->
         return calibrated.model
     if not stimulus.codes:
         return uncalibrated(stimulus, round(window.fs, 1))
-    if window.phase_locked:
-        raise ValueError("Codes are decoded only once calibration trials have been run.")
-    raise ValueError("Codes need a whole window with synchronised time, and this one lacks it.")
+    if calibrated is None:
+        raise ValueError(NOT_CALIBRATED)
+    raise ValueError("Codes need a whole window, synchronised time and the calibrated channels.")
 
 
 @lru_cache(maxsize=64)

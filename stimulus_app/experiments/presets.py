@@ -45,7 +45,7 @@ PRESETS = {
         Design(name="Eyes open, eyes closed", mode="eyes", cue=3, flicker=8, rest=0, repeats=4),
     ),
     "xue": Preset(
-        "6.67, 8.57, 10 and 12 Hz in trials of 1.5 s, meant for an amplifier with 8 channels.",
+        "Short trials at 6.67, 8.57, 10 and 12 Hz, meant for an amplifier with eight channels.",
         Design(
             name="Xue's four targets",
             stimulus=Stimulus(_targets(Up=6.67, Right=8.57, Down=10, Left=12), layout="cross"),

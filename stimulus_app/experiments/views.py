@@ -11,7 +11,7 @@ from logger.store.calibrations import Calibration
 from logger.store.experiments import Experiment, Run
 from logger.store.participants import Participant
 from logger.store.trials import Outcome, Trial
-from stimulus_app.experiments import eyes, models, schedule, scores, windows
+from stimulus_app.experiments import control, eyes, models, schedule, scores, windows
 from stimulus_app.experiments.design import Design, stored_design
 
 _HEADBAND_CHOICES = 1000
@@ -55,10 +55,12 @@ def overview(connection: Any, session_id: int, now: float) -> dict[str, Any] | N
         outcomes[outcome.participant_id].append(outcome)
     calibrated = _calibrations(connection, design, session_id, people, now)
     alpha = _alpha_answers(connection, session_id) if design.mode == "eyes" else {}
+    claims = {person.id for person in control.sound_claims(connection, people)}
     return heading(experiment, now) | {
         "headbands": participants.headbands(connection, _HEADBAND_CHOICES),
         "participants": [
             _person(person)
+            | {"claim_holds": person.id in claims}
             | scores.tally(outcomes[person.id])
             | scores.accuracies(design, outcomes[person.id])
             | {"calibration": calibrated.get(person.id), "alpha": alpha.get(person.id)}
@@ -193,7 +195,10 @@ def _trial(trial: Trial) -> dict[str, Any]:
 def _notes(design: Design, shown: Sequence[Trial]) -> list[str]:
     """What the reader should know about how these trials were decoded."""
     judged = [trial.judgement for trial in shown if trial.judgement is not None]
-    notes = list(dict.fromkeys(judgement.reason for judgement in judged if judgement.reason))
+    reasons = dict.fromkeys(judgement.reason for judgement in judged)
+    if any(judgement.calibrated for judgement in judged):
+        reasons.pop(models.NOT_CALIBRATED, None)
+    notes = [reason for reason in reasons if reason]
     if design.stimulus is None:
         return notes
     tolerance = windows.phase_tolerance(design.stimulus)

@@ -75,9 +75,9 @@ function showControls(experiment, people) {
   if (document.activeElement !== joinable) joinable.checked = experiment.joinable;
   find("#invitation").classList.toggle("closed", !experiment.joinable);
   find("#setup").classList.toggle("done", status !== "waiting");
-  const claims = people.filter((person) => !person.headband && person.claimed_headband).length;
+  const claims = people.filter((person) => person.claim_holds).length;
   button("#accept").hidden = stopped || claims === 0;
-  setText(button("#accept"), `Pair ${count(claims, "participant")} as they say`);
+  setText(button("#accept"), `Confirm ${count(claims, "headband")} that people named`);
 }
 
 /**
@@ -86,7 +86,8 @@ function showControls(experiment, people) {
  */
 function summary({ status, steady, completed, total }, people) {
   const shown = total ? `${completed} of ${total} trials shown` : "";
-  if (status === "stopped" || status === "finished") return shown;
+  if (status === "stopped") return shown;
+  if (status === "finished") return `${shown} · Stop to release the headbands`;
   if (!people.length) return "for participants";
   const unpaired = people.filter((person) => !person.headband).length;
   const left = duration((total - completed) * (design.cue + design.flicker + design.rest));

@@ -36,7 +36,8 @@ export function showResults(results, design, person) {
     scored && scoreCard("Reference", "its best guess", results.reference, results.chance, labels, period),
   );
   find("#trials").hidden = results.trials.length === 0 || (design.mode === "eyes" && !person);
-  fill(find("#trials"), element("h3", {}, person ? "Trials" : "The newest trials"), trialTable(results.trials, labels, !person));
+  find("#trials-title").textContent = person ? "Trials" : "The newest trials";
+  fill(find("#trial-rows"), trialTable(results.trials, labels, !person));
 }
 
 /**
@@ -117,9 +118,9 @@ function figure(name, value, unit) {
 
 /** @param {any} score */
 function naming(score) {
-  const cued = `It named a target in ${score.named} of ${count(score.trials, "cued trial")}`;
-  const right = score.named ? `, rightly in ${score.named_correct}.` : ".";
-  const blank = score.blanks ? ` With no stimulus, it named one in ${score.false_alarms} of ${score.blanks}.` : "";
+  const cued = `Named a target in ${score.named} of ${count(score.trials, "cued trial")}`;
+  const right = score.named ? ` (${score.named_correct} rightly)` : "";
+  const blank = score.blanks ? `, and in ${score.false_alarms} of ${score.blanks} with no stimulus.` : ".";
   return cued + right + blank;
 }
 
@@ -135,7 +136,7 @@ function curveTable(curve, chance) {
       gauged({ accuracy: point.calibrated, interval: point.interval }, chance),
     ]),
   );
-  return table("curve", ["Window", "Uncalibrated", "Calibrated"], rows);
+  return element("div", { class: "scroll curve" }, table(["Window", "Uncalibrated", "Calibrated"], rows));
 }
 
 /**
@@ -154,7 +155,7 @@ function trialTable(trials, labels, everyone) {
     if (!trial.judgement) row.cells[cells.length].colSpan = decoded.length + 1;
     return row;
   });
-  return table("trials", heads, rows);
+  return table(heads, rows);
 }
 
 /**
@@ -172,7 +173,7 @@ function outcome(trial, labels) {
   return [
     stray ? badge("warn", hertz(judged.device_frequency)) : decision(judged.device_target, trial.cue, labels),
     unsure ? guess(judged.reference_best, trial.cue, labels) : decision(judged.reference_decision, trial.cue, labels),
-    pValue(judged.p_value) + (judged.calibrated ? ", calibrated" : ""),
+    element("span", { title: judged.reason }, judged.reason ? "not decoded" : pValue(judged.p_value), judged.calibrated && ", calibrated"),
     timing ?? "–",
   ];
 }
@@ -212,11 +213,10 @@ function tableRow(cells) {
 }
 
 /**
- * @param {string} kind
  * @param {string[]} heads
  * @param {HTMLTableRowElement[]} rows
  */
-function table(kind, heads, rows) {
+function table(heads, rows) {
   const head = element("thead", {}, element("tr", {}, ...heads.map((text) => element("th", {}, text))));
-  return element("div", { class: "scroll" }, element("table", { class: kind }, head, element("tbody", {}, ...rows)));
+  return element("table", {}, head, element("tbody", {}, ...rows));
 }

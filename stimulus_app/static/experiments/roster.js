@@ -50,7 +50,7 @@ export function showRoster(people, view, pair) {
     choice.setAttribute("aria-label", `Headband for ${person.name}`);
     choice.disabled = view.experiment.status === "stopped" || person.simulated_screen;
     choice.onfocus = choice.onpointerdown = () => offer(choice, person, view);
-    note.textContent = headbandNote(person, headbands.get(person.headband), view.experiment);
+    note.textContent = headbandNote(person, headbands.get(person.headband ?? person.claimed_headband), view.experiment);
     cellsOf(person, view).forEach((content, index) => content && replace(row.cells[index], content));
   }
 }
@@ -118,7 +118,8 @@ function offer(choice, person, view) {
  */
 function headbandNote(person, headband, experiment) {
   if (experiment.status === "stopped") return "";
-  if (!person.headband) return person.claimed_headband ? `says they wear ${person.claimed_headband}` : "";
+  if (!person.headband && !person.claimed_headband) return "";
+  if (!person.headband) return `says ${person.claimed_headband}${headband ? "" : ", not heard from"}`;
   if (!headband?.seen_at) return "nothing received yet";
   const silence = serverNow() - headband.seen_at;
   return silence > SILENT_SECONDS ? `last heard ${ago(silence)}` : "";
@@ -165,6 +166,8 @@ function screenCell(person) {
   ];
   return [
     badge(...screenState(person)),
+    " ",
+    person.simulated_screen && element("a", { class: "small", href: person.link, target: "_blank" }, "Watch"),
     element("small", {}, facts.filter(Boolean).join(" · ")),
     screen.problem && element("small", { class: "sentence" }, screen.problem),
   ];
