@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple, TypeVar
 
+import msgspec
 import sqlalchemy as sa
 
 from logger.store import records
-from logger.store.schema import devices, messages, packets, tallies, verdicts
+from logger.store.schema import devices, messages, packets, sessions, tallies, verdicts
 
 _Query = TypeVar("_Query", bound=sa.Select)
 
@@ -29,6 +30,24 @@ class Point(NamedTuple):
     verdict: str | None
 
 
+class _Latest(msgspec.Struct, gc=False):
+    id: int = 0
+    verdict: str | None = None
+    device_decision: float | None = None
+    reference_best: float | None = None
+    reference_decision: float | None = None
+
+
+class Glance(msgspec.Struct, gc=False):
+    """The part of a `Tally` that fits in a line, which is much quicker to read for a whole hall."""
+
+    last_at: float
+    verdicts: dict[str, int] = {}
+    answer: dict[str, Any] = {}
+    latest: _Latest = msgspec.field(default_factory=_Latest)
+
+
+_GLANCE = msgspec.json.Decoder(Glance)
 _HEADBANDS = sa.select(*(devices.c[name] for name in Headband._fields))
 _POINTS = sa.select(
     packets.c.id,
@@ -45,8 +64,23 @@ def get(connection: sa.Connection, device_id: int) -> Headband | None:
     return None if row is None else Headband(*row)
 
 
-def known(connection: sa.Connection) -> list[Headband]:
-    return [Headband(*row) for row in connection.execute(_HEADBANDS)]
+def glances(connection: sa.Connection) -> list[tuple[Headband, str | None, Glance | None]]:
+    """Every headband, with the name of the session that it last sent to and its tally there."""
+    other = tallies.alias()
+    newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
+    newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
+    current = (tallies.c.device_id == devices.c.id) & (
+        tallies.c.session_id == newest.correlate(devices).scalar_subquery()
+    )
+    query = (
+        _HEADBANDS.add_columns(sessions.c.name, tallies.c.summary)
+        .outerjoin_from(devices, tallies, current)
+        .outerjoin(sessions, sessions.c.id == tallies.c.session_id)
+    )
+    return [
+        (Headband._make(headband), session, _GLANCE.decode(summary) if summary else None)
+        for *headband, session, summary in connection.execute(query).all()
+    ]
 
 
 def revision(connection: sa.Connection) -> tuple[Any, ...]:

@@ -64,7 +64,9 @@ def finding(code: str) -> dict[str, str]:
 def _findings(tally: Tally, answer: dict[str, Any]) -> list[dict[str, str]]:
     """The pooled answer's findings, then those that only some packets had."""
     found = []
-    for code in dict.fromkeys([*answer["findings"], *in_order(tally.findings)]):
+    # Every stock headband warms up once, which is no news afterwards.
+    occasional = in_order(tally.findings.keys() - {"warming-up"})
+    for code in dict.fromkeys([*answer["findings"], *occasional]):
         entry = finding(code)
         entry["sentence"] = answer["details"].get(code, entry["sentence"])
         if code in tally.findings:

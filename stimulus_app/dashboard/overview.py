@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from logger.store import headbands, tallies
+from logger.store import headbands
+from logger.store.headbands import Glance, Headband
 from stimulus_app.dashboard import live
 from stimulus_app.dashboard.headband import NO_ANSWER
 from stimulus_app.services import services
@@ -18,38 +19,31 @@ def followed() -> live.LiveView:
 
 
 def _entries(connection: Any) -> live.View:
-    standings = {standing.device_id: standing for standing in tallies.standings(connection)}
-    entries = [_entry(each, standings.get(each.id)) for each in headbands.known(connection)]
-    if len(entries) <= _MOST_CARDS:
-        for entry in entries:
-            entry["recent"] = _recent(connection, standings.get(entry["id"]))
-    return {str(entry["id"]): entry for entry in entries}
+    glances, entries = headbands.glances(connection), {}
+    for headband, session, tally in glances:
+        glance = tally or Glance(last_at=headband.created_at)
+        entry = entries[str(headband.id)] = _entry(headband, session, glance)
+        if len(glances) <= _MOST_CARDS:
+            points = headbands.points_around(connection, glance.latest.id, _RECENT_VERDICTS - 1)
+            entry["recent"] = [point.verdict or "pending" for point in points]
+    return entries
 
 
-def _entry(headband: headbands.Headband, standing: tallies.Standing | None) -> live.View:
-    tally = standing.tally if standing else tallies.Tally(last_at=headband.created_at)
-    answer, latest = tally.answer or NO_ANSWER, tally.latest
+def _entry(headband: Headband, session: str | None, glance: Glance) -> live.View:
+    answer, latest = glance.answer or NO_ANSWER, glance.latest
     return {
         "id": headband.id,
         "name": headband.name,
         "simulated": headband.simulated,
-        "session": standing and standing.session,
-        "seen_at": tally.last_at,
+        "session": session,
+        "seen_at": glance.last_at,
         "state": answer["state"],
         "sentence": answer["sentence"],
         "findings": answer["findings"],
-        "device": latest.get("device_decision"),
-        "best": latest.get("reference_best"),
-        "sure": latest.get("reference_decision") is not None,
-        "verdict": latest.get("verdict"),
-        "agree": tally.verdicts.get("agree", 0),
-        "disagree": tally.verdicts.get("disagree", 0),
+        "device": latest.device_decision,
+        "best": latest.reference_best,
+        "sure": latest.reference_decision is not None,
+        "verdict": latest.verdict,
+        "agree": glance.verdicts.get("agree", 0),
+        "disagree": glance.verdicts.get("disagree", 0),
     }
-
-
-def _recent(connection: Any, standing: tallies.Standing | None) -> list[str]:
-    if standing is None:
-        return []
-    newest = standing.tally.latest["id"]
-    points = headbands.points_around(connection, newest, before=_RECENT_VERDICTS - 1)
-    return [point.verdict or "pending" for point in points]

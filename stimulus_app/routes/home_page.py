@@ -59,15 +59,12 @@ def _stimulus_url() -> str:
 
 def _view(headbands: live.LiveView) -> live.View:
     entries = sorted(headbands.current().values(), key=lambda entry: entry["name"])
-    named = entries if len(entries) <= _NAMED_HEADBANDS else []
     broker = services().broker
     return services().read(_stored_sections) | {
         "headbands": {
             "total": len(entries),
             "states": Counter(entry["state"] for entry in entries),
-            "named": [
-                {k: entry[k] for k in ("id", "name", "simulated", "state")} for entry in named
-            ],
+            "named": entries if len(entries) <= _NAMED_HEADBANDS else [],
         },
         "mqtt": broker and broker.status(),
     }

@@ -47,6 +47,17 @@ def test_neighbours_go_by_time_then_arrival_within_one_headband_and_session(data
     assert [record.id for record in database.read(headbands.every_nth, *owners, 2)] == [5, 2, 4]
 
 
+def test_each_headband_is_glanced_at_in_the_session_that_it_last_sent_to(database):
+    store(database, ("band", "new", 9), ("band", "old", 1), ("robot", "old", 2))
+    database.write(names.ensure_device, "unheard")
+
+    seen = {
+        headband.name: (session, glance and glance.last_at)
+        for headband, session, glance in database.read(headbands.glances)
+    }
+    assert seen == {"band": ("new", 9), "robot": ("old", 2), "unheard": (None, None)}
+
+
 def test_an_analysis_keeps_its_results_and_stops_once_it_is_removed(database):
     store(database, ("band", "s", 1))
     session, device = database.read(names.session_id, "s"), database.read(names.device_id, "band")

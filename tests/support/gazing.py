@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-import decoder
+from decoder.replay import stock_cca
 from decoder.synthetic import Flicker, SyntheticEeg
 
 FS = 64
@@ -21,11 +21,10 @@ def gazing_packets(device, count, *, response=15, rotate=0, start=None, channels
     """`count` packets that follow on from each other. `rotate` shifts scores among their keys."""
     start = int(time.time()) - count * SECONDS if start is None else start
     wearer = SyntheticEeg(FS, channels, seed=1, response=response, mains=0, blinks_per_minute=0)
-    cca = decoder.create("cca", frequencies=TARGETS, fs=FS, harmonics=1)
     packets = []
     for number in range(count):
         eeg = wearer.read(number * SECONDS * FS, SECONDS * FS, [Flicker(gazed(number))])
-        scores = np.roll(cca.decision_function(eeg[np.newaxis])[0], rotate)
+        scores = np.roll(stock_cca(eeg[:1], TARGETS, FS)[0], rotate)
         packets.append(
             {
                 "device": device,

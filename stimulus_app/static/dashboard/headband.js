@@ -7,7 +7,7 @@ import { element, fill, find, setText } from "../shared/dom.js";
 import { ago, clock, count, dateTime, percent } from "../shared/format.js";
 import { badge } from "../shared/marks.js";
 import { showChannels } from "./channels.js";
-import { decisionsChart } from "./decisions_chart.js";
+import { AXIS_WIDTH, decisionsChart } from "./decisions_chart.js";
 import { findingItems } from "./findings.js";
 import { agreement, figure } from "./headband_entry.js";
 import { follow, serverNow } from "./live.js";
@@ -15,7 +15,8 @@ import { packetPanel } from "./packet_panel.js";
 
 /** @typedef {import("./decisions_chart.js").Point} Point */
 
-const FEWEST_PLACES = 24;
+const FEWEST_PLACES = 20;
+const PLACE_PIXELS = 12;
 /** @type {Record<string, (value: any) => void>} */
 const SECTIONS = {
   answer: showAnswer,
@@ -42,7 +43,7 @@ const channel = find("#channel", HTMLSelectElement);
 const seen = element("span");
 const timeAxis = axis({
   size: 26,
-  space: 90,
+  space: 70,
   incrs: [1, 2, 5, 10, 20, 50, 100],
   values: (_plot, places) => places.map((place) => (points[place] ? clock(points[place].time) : "")),
 });
@@ -55,7 +56,7 @@ find("#newest").addEventListener("click", () => pick(picked === null ? packet?.i
 channel.addEventListener("change", load);
 follow((view, changed) => {
   for (const section of changed) SECTIONS[section]?.(view[section]);
-  setText(seen, view.seen_at ? `Last seen ${ago(serverNow() - view.seen_at)}` : "This headband has been deleted");
+  setText(seen, view.seen_at ? `Last seen: ${ago(serverNow() - view.seen_at)}` : "This headband has been deleted");
 });
 if (picked !== null) load();
 
@@ -104,9 +105,21 @@ function show(loaded, around) {
   find("#later", HTMLButtonElement).disabled = loaded.later === null;
   find("#newest").setAttribute("aria-pressed", String(picked === null));
 
-  // One place for each packet: by the clock, a replayed file would be a single blot.
-  const placed = points.map((point, place) => ({ ...point, time: place }));
-  drawTimeline({ points: placed, selected: loaded.id, range: [-1, Math.max(FEWEST_PLACES, points.length)] });
+  showTimeline(loaded.id);
+}
+
+/**
+ * One place for each packet, since by the clock a replayed file would be a single blot. Where
+ * they do not all fit, those on show are counted off from the newest.
+ * @param {number} selected
+ */
+function showTimeline(selected) {
+  const room = Math.max(FEWEST_PLACES, Math.floor((find("#timeline").clientWidth - AXIS_WIDTH) / PLACE_PIXELS));
+  const newer = points.length - 1 - points.findIndex((point) => point.id === selected);
+  const end = Math.max(points.length - room * Math.floor(newer / room), Math.min(room, points.length));
+  const start = Math.max(0, end - room);
+  const placed = points.map((point, place) => ({ ...point, time: place })).slice(start, end);
+  drawTimeline({ points: placed, selected, range: [start - 1, Math.max(start + FEWEST_PLACES, end)] });
 }
 
 /** @param {{state: string, sentence: string, advice: string}} answer */
@@ -120,7 +133,7 @@ function showAnswer({ state, sentence, advice }) {
 /** @param {{id: number, name: string} | null} session */
 function showSession(session) {
   const link = session && element("a", { href: `/dashboard/sessions/${session.id}` }, session.name);
-  fill(find("#whereabouts"), seen, link && ", in the session ", link);
+  fill(find("#whereabouts"), seen, link && " · Session: ", link);
 }
 
 /** @param {{packets: number, sure: number, agree: number, disagree: number, state: string}} figures */

@@ -25,7 +25,7 @@ let asCards = true;
 let filter = "all";
 let rowLimit = ROWS_AT_ONCE;
 
-const filterButtons = new Map(["all", ...STATES.toReversed(), "silent"].map((kind) => [kind, filterButton(kind)]));
+const filterButtons = new Map(["all", ...STATES.toReversed(), "sending", "silent"].map((kind) => [kind, filterButton(kind)]));
 fill(find("#filters"), ...filterButtons.values());
 
 search.addEventListener("input", render);
@@ -64,11 +64,11 @@ function render() {
 
 /**
  * @param {Headband} headband
- * @param {string} kind a state, "all" or "silent"
+ * @param {string} kind a state, "all", "sending" or "silent"
  * @param {number} now
  */
 function isOfKind(headband, kind, now) {
-  return kind === "all" || (kind === "silent" ? isSilent(headband, now) : headband.state === kind);
+  return [headband.state, "all", isSilent(headband, now) ? "silent" : "sending"].includes(kind);
 }
 
 /** @param {string} kind */
@@ -88,7 +88,7 @@ function renderFilters(now) {
   for (const [kind, button] of filterButtons) {
     const total = headbands.filter((headband) => isOfKind(headband, kind, now)).length;
     setText(find("strong", HTMLElement, button), count(total));
-    button.hidden = total === 0 && kind !== filter;
+    button.hidden = kind !== filter && (total === 0 || (kind === "sending" && total === headbands.length));
     button.setAttribute("aria-pressed", String(kind === filter));
   }
 }

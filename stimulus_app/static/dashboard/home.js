@@ -4,11 +4,11 @@ import { request } from "../shared/api.js";
 import { element, fill, find, setText } from "../shared/dom.js";
 import { clock, count, dateTime, hertz } from "../shared/format.js";
 import { badge, simulatedTag } from "../shared/marks.js";
-import { STATES } from "./headband_entry.js";
-import { follow } from "./live.js";
+import { STATES, isSilent } from "./headband_entry.js";
+import { follow, serverNow } from "./live.js";
 
 /** @type {Record<string, (value: any) => void>} */
-const SECTIONS = { totals: showTotals, headbands: showHeadbands, screens: showScreens, refusals: showRefusals, mqtt: showMqtt };
+const SECTIONS = { totals: showTotals, screens: showScreens, refusals: showRefusals, mqtt: showMqtt };
 
 const name = find("#headband-name", HTMLInputElement);
 const copy = find("#copy");
@@ -29,7 +29,8 @@ find("#clear-refusals").addEventListener("click", () => {
   );
 });
 follow((view, changed) => {
-  for (const section of changed) SECTIONS[section](view[section]);
+  for (const section of changed) SECTIONS[section]?.(view[section]);
+  showHeadbands(view.headbands);
 });
 
 /** @param {Record<string, number>} totals */
@@ -41,15 +42,20 @@ function showTotals(totals) {
 function showHeadbands({ total, states, named }) {
   const present = total > named.length ? STATES.toReversed().filter((state) => states[state]) : [];
   fill(find("#states"), ...present.map((state) => badge(state, `${count(states[state])} ${state.replaceAll("-", " ")}`)));
-  const links = named.map((headband) => {
-    const state = badge(headband.state);
-    state.classList.add("plain");
-    const title = element("span", {}, element("strong", {}, headband.name), " ", headband.simulated && simulatedTag());
-    return element("li", {}, element("a", { href: `/dashboard/headbands/${headband.id}` }, title, state));
-  });
-  fill(find("#roll"), ...links);
+  const roll = element("ul", {}, ...named.map(rollEntry));
+  // Links that are replaced for no reason lose the focus, and any click under way.
+  if (roll.textContent !== find("#roll").textContent) fill(find("#roll"), ...roll.children);
   find("#no-headbands").hidden = total > 0;
   find("#all-headbands").hidden = total === 0;
+}
+
+/** @param {import("./headband_entry.js").Headband} headband */
+function rollEntry(headband) {
+  const state = badge(headband.state);
+  state.classList.add("plain");
+  const silent = isSilent(headband, serverNow()) && element("span", { class: "tag" }, "silent");
+  const marks = element("span", { class: "row" }, state, silent, headband.simulated && simulatedTag());
+  return element("li", {}, element("a", { href: `/dashboard/headbands/${headband.id}` }, element("strong", {}, headband.name), marks));
 }
 
 /** @param {Record<string, any>[]} screens */
