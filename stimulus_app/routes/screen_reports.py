@@ -33,7 +33,7 @@ class _Report(msgspec.Struct):
     frames: _Count
     dropped: _Count
     frequencies: Annotated[list[_Hertz], Meta(max_length=MAX_TARGETS)]
-    problem: Annotated[str, Meta(max_length=300, pattern=r"\A[^\x00-\x1f]*\Z")] | None
+    problem: Annotated[str, Meta(max_length=300, pattern=r"\A[^\x00-\x1f\ud800-\udfff]*\Z")] | None
 
 
 class _Message(msgspec.Struct):

@@ -82,7 +82,7 @@ def test_two_screens_begin_within_a_frame_of_each_other_through_jitter(
 
 
 def test_trials_show_the_cue_and_positions_that_are_stored(page, shared_server):
-    design = BRISK | {"flicker": 1, "blank_trials": 1, "shuffle": True, "seed": 3}
+    design = BRISK | {"flicker": 1, "blank_trials": 1, "shuffle": True, "seed": 1}
     session = Session(shared_server, **design)
     session.join(page)
     page.evaluate("""() => {
