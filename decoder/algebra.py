@@ -1,8 +1,10 @@
 """Batched linear algebra on (..., rows, samples) arrays, safe for flat and repeated rows."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.validation import Floats
 
@@ -16,8 +18,8 @@ def centred(rows: Floats) -> Floats:
     return shifted - shifted.mean(axis=-1, keepdims=True)
 
 
-def unit(rows: Floats) -> Floats:
-    """Scale each row to length one; a row of zeros stays zero."""
+def unit(rows: NDArray[Any]) -> NDArray[Any]:
+    """Scale each real or complex row to length one; a row of zeros stays zero."""
     length = np.linalg.norm(rows, axis=-1, keepdims=True)
     return rows / np.where(length > 0, length, 1.0)
 

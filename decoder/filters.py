@@ -114,7 +114,7 @@ class StreamingFilter:
             np.concatenate(_signal().iirnotch(line, line / _NOTCH_WIDTH, fs=fs))
             for line in _mains_lines(fs, mains)
         ]
-        return cls(notches or [_PASS_ALL])
+        return cls(notches if notches else [_PASS_ALL])
 
     @classmethod
     def headband(cls) -> Self:

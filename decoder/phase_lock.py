@@ -8,8 +8,8 @@ from decoder.algebra import centred, sinusoids, whitener
 from decoder.validation import Floats, Indices
 
 NOT_LOCKED = (
-    "The trials show no phase-locked response, which {method} needs: either they do not start "
-    "at the same stimulus phase or the response is too weak, so use reference instead."
+    "The trials show no phase-locked response, which template methods need: either they do not "
+    "start at the same stimulus phase or the response is too weak, so use reference instead."
 )
 _HARMONICS = 3
 _DRAWS = 499

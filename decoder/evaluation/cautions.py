@@ -6,7 +6,7 @@ import numpy as np
 
 from decoder.algebra import centred
 from decoder.evaluation.held_out import HeldOut, Setting
-from decoder.evaluation.independence import share_noise, were_reshaped
+from decoder.evaluation.independence import overlapping, share_noise, were_reshaped
 from decoder.evaluation.results import Caution, Score
 from decoder.evaluation.trials import Trials
 from decoder.registry import method_class
@@ -18,6 +18,7 @@ SIGNIFICANT = 0.05
 # Strict, because a run with many settings makes this test many times.
 _SURROGATE_LEVEL = 0.002
 _UNBALANCED = 0.1
+_OVERLAPPING = 0.1
 
 
 def about_trials(trials: Trials) -> Iterator[Caution]:
@@ -36,6 +37,13 @@ def about_trials(trials: Trials) -> Iterator[Caution]:
             NOT_INDEPENDENT,
             "The trials are not independent: most share their noise with another, so a method "
             "that learns can leak; look for copied trials, or a reshape in place of a transpose.",
+        )
+    elif (shared := overlapping(trials)) > _OVERLAPPING * len(trials.eeg):
+        yield _named(
+            trials,
+            "overlap",
+            f"{shared} of {len(trials.eeg)} trials share samples with another, so they are worth "
+            "fewer than they number and calibration can leak; cut them without overlap.",
         )
     if flat := int(np.sum(~centred(trials.eeg).any(axis=(1, 2)))):
         sentence = f"{flat} trial(s) are flat in every channel, so their answers are guesses."
@@ -58,8 +66,8 @@ def about_calibration(trials: Trials, setting: Setting, answers: HeldOut) -> Ite
         yield _named(
             trials,
             "not-phase-locked",
-            f"The trials are not marked as phase-locked, which {setting.method} needs: unless "
-            "they all start at the same stimulus phase, its accuracy says nothing of the response.",
+            "The trials are not marked as phase-locked, which template methods need: unless they "
+            "all start at the same stimulus phase, those methods cannot find the response.",
         )
 
 

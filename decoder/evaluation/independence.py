@@ -8,6 +8,7 @@ recognises the noise. Real trials share the response, but never the noise.
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from decoder.algebra import centred, orthonormal, sinusoids, unit
@@ -17,6 +18,8 @@ from decoder.validation import Floats
 
 _HARMONICS = 8
 _ORDERS = 24
+_RUN = 16
+_FEWEST_SAMPLES = 48
 # Looking at more trials, channels or samples than these would add time but no certainty.
 _MOST_TRIALS, _MOST_CHANNELS, _MOST_SAMPLES = 200, 3, 512
 _MIN_GAIN, _MIN_DEVIATIONS = 0.1, 4.5
@@ -49,8 +52,8 @@ def were_reshaped(trials: Trials) -> bool:
 def share_noise(trials: Trials) -> bool:
     """Whether most trials have a near copy, in noise as well as response, whatever their order."""
     eeg, target = _sample(trials)
-    if not trials.frequencies:
-        # A code's response fills the spectrum, so only exact copies can be told from it.
+    if not trials.frequencies or eeg.shape[-1] < _FEWEST_SAMPLES:
+        # The response fills the whole spectrum, so only exact copies can be told from it.
         return 2 * len(np.unique(eeg, axis=0)) <= len(eeg)
     phases = _phases(_noise(eeg, target, trials))
     others = ~np.eye(len(eeg), dtype=bool)
@@ -60,6 +63,25 @@ def share_noise(trials: Trials) -> bool:
         for second in (phases.conj(), phases)
     )
     return bool(found > max(_MIN_LIKENESS, _TIMES_CHANCE * by_chance))
+
+
+def overlapping(trials: Trials) -> int:
+    """How many trials begin with samples that occur in the middle of another trial."""
+    if trials.eeg.shape[-1] <= _RUN:
+        return 0
+    rows = trials.eeg[:, centred(trials.eeg).std(axis=(0, 2)).argmax()]
+    # A run with few distinct values, as at a rail, can repeat without being the same samples.
+    heads = {
+        row[:_RUN].tobytes(): i for i, row in enumerate(rows) if len(set(row[:_RUN])) > _RUN / 2
+    }
+    runs = sliding_window_view(rows[:, 1:], _RUN, axis=1)
+    found = set()
+    for i, place in np.argwhere(
+        np.isin(runs[..., 0], rows[:, 0]) & np.isin(runs[..., 1], rows[:, 1])
+    ):
+        if (owner := heads.get(runs[i, place].tobytes(), i)) != i:
+            found.add(owner)
+    return len(found)
 
 
 def noise_correlation(trials: Trials) -> Floats:

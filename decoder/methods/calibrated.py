@@ -42,7 +42,7 @@ class CalibratedModel(PublishedModel):
                     "add more, or use reference."
                 )
         if not looks_phase_locked(eeg, target, self.frequencies, self.fs):
-            warnings.warn(NOT_LOCKED.format(method=self.name), CalibrationWarning, stacklevel=3)
+            warnings.warn(NOT_LOCKED, CalibrationWarning, stacklevel=3)
         return {"shape": np.array(eeg.shape[1:]), **self._learn(trials)}
 
     def _scores(self, eeg: Floats) -> Floats:

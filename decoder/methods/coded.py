@@ -90,7 +90,7 @@ class CodeModel(Model):
         learned = self._learn(trials, target)
         if not self._predicts_held_out(trials, target):
             warnings.warn(
-                f"The trials show no phase-locked response, which {self.name} needs: either they "
+                "The trials show no phase-locked response, which code methods need: either they "
                 "do not start at the code's first bit, or codes, bit_rate or fs is wrong, or the "
                 "response is too weak.",
                 CalibrationWarning,

@@ -44,12 +44,12 @@ def _plots(summary: Summary) -> Iterator[Markup]:
     if len(results) > 1 and not by_window and not by_size:
         rows = [(describe(each), each.accuracy, *each.interval) for each in results]
         yield interval_plot("Accuracy by method", rows, _ACCURACY, chance)
+    yield _confusion(summary, first)
+    yield _spectra(summary.sessions[0])
     names = [each.name for each in summary.sessions] + ["surrogate noise"]
     scores = zip(names, [*first.sessions, first.surrogate], strict=True)
     rows = [(name, score.accuracy, *score.interval) for name, score in scores]
     yield interval_plot(f"Recording and noise: {describe(first)}", rows, _ACCURACY, chance)
-    yield _spectra(summary.sessions[0])
-    yield _confusion(summary, first)
 
 
 def _spectra(trials: Trials) -> Markup:

@@ -114,6 +114,13 @@ def test_copied_trials_are_flagged_in_any_order():
     assert "not-independent" in codes_of(about_trials(session(eeg[order], target[order])))
 
 
+def test_sliding_windows_passed_off_as_trials_are_flagged():
+    eeg, target = flicker_trials(2, seconds=4)
+    windows = np.concatenate([eeg[..., first : first + 500] for first in (0, 250, 500)])
+    (warning,) = about_trials(session(windows, np.tile(target, 3)))
+    assert warning.sentence.startswith("12 of 18 trials share samples")
+
+
 def test_trials_that_are_not_phase_locked_are_named_as_the_cause():
     trials = session(*flicker_trials(locked=False))
     assert codes_of(decoder.evaluate(trials, "trca").warnings) == {"not-phase-locked"}
