@@ -125,9 +125,7 @@ def headbands(connection: sa.Connection, limit: int) -> list[dict[str, Any]]:
 def headcounts(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, int]:
     query = sa.select(participants.c.session_id, sa.func.count())
     query = query.where(participants.c.session_id.in_(session_ids))
-    return {
-        key: count for key, count in connection.execute(query.group_by(participants.c.session_id))
-    }
+    return {row[0]: row[1] for row in connection.execute(query.group_by(participants.c.session_id))}
 
 
 def remove(connection: sa.Connection, participant: Participant, now: float) -> None:

@@ -7,15 +7,17 @@ import msgspec
 import numpy as np
 import sqlalchemy as sa
 
+from logger.store import records
 from logger.store.participants import participants
-from logger.store.schema import belongs_to, devices, metadata, upsert
+from logger.store.records import Record
+from logger.store.schema import belongs_to, devices, metadata, packets, upsert
 
 Kind: TypeAlias = Literal["target", "blank", "eyes-open", "eyes-closed"]
 
 #: Stands for "no target" among target indices: a blank trial's cue, or an abstention.
 NO_TARGET = -1
 #: The longest wait, in seconds after a trial, for the packet that holds its end.
-PACKET_REACH = 60.0
+_PACKET_REACH = 60.0
 
 trials = sa.Table(
     "trials",
@@ -169,6 +171,22 @@ def newest(connection: sa.Connection, session_id: int, limit: int) -> list[Trial
     )
 
 
+def packets_of(
+    connection: sa.Connection, trial_ids: Collection[int], seconds: float
+) -> dict[int, list[Record]]:
+    """Each trial's packets, from its onset to the first that ends `seconds` after it or later.
+
+    A trial is absent until that packet is there. Later packets are ignored even if they have
+    arrived, so that a judgement made at once is the one that would be made next week.
+    """
+    found: dict[int, list[Record]] = {}
+    for *row, trial_id in connection.execute(
+        _PACKETS, {"ids": list(trial_ids), "seconds": seconds}
+    ):
+        found.setdefault(trial_id, []).append(records.from_row(row))
+    return found
+
+
 def last_cued_session(connection: sa.Connection, device_id: int) -> int | None:
     """The session of a headband's newest valid trial with a cue on a screen."""
     query = sa.select(trials.c.session_id).where(
@@ -232,10 +250,33 @@ _SELECT = (
 )
 
 
+def _packets_query() -> sa.Select[Any]:
+    def worn(table: sa.FromClause) -> sa.ColumnElement[bool]:
+        return (table.c.session_id == trials.c.session_id) & (
+            table.c.device_id == trials.c.device_id
+        )
+
+    later, end = packets.alias(), trials.c.onset + sa.bindparam("seconds", type_=sa.Double)
+    reach = trials.c.onset + trials.c.duration + _PACKET_REACH
+    closing = sa.select(sa.func.min(later.c.ends_at)).correlate(trials)
+    closing = closing.where(worn(later), later.c.ends_at.between(end, reach))
+    within = packets.c.ends_at.between(trials.c.onset, closing.scalar_subquery())
+    return (
+        records.select(samples=True)
+        .add_columns(trials.c.id)
+        .join(trials, worn(packets) & within)
+        .where(trials.c.id.in_(sa.bindparam("ids", expanding=True)))
+        .order_by(packets.c.ends_at, packets.c.id)
+    )
+
+
+_PACKETS = _packets_query()
+
+
 def _row(trial: Trial) -> dict[str, Any]:
     return {name: getattr(trial, name) for name in _PLAIN} | {
         "frame_log": np.asarray(trial.frame_log, "<f4").tobytes(),
-        "watch_until": trial.onset + trial.duration + PACKET_REACH,
+        "watch_until": trial.onset + trial.duration + _PACKET_REACH,
     }
 
 

@@ -1,7 +1,7 @@
 """Fitting a decoder to a person's cued trials, and testing on held-out trials whether it helps."""
 
+import statistics
 import warnings
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +41,7 @@ class _Trials(NamedTuple):
     eeg: Floats
     target: Indices
     fs: float
+    refresh_rate: int
     phase_locked: bool
 
     @property
@@ -64,7 +65,11 @@ def _calibrate(stimulus: Stimulus, trials: _Trials) -> Outcome:
     candidates = _candidates(stimulus, trials)
     tested = [(make, _held_out(make, trials)) for make in candidates]
     make, hits = max(tested, key=lambda pair: pair[1].sum())
-    plain = None if stimulus.codes else _hits(models.uncalibrated(stimulus, trials.fs), trials)
+    plain = (
+        None
+        if stimulus.codes
+        else _hits(models.uncalibrated(stimulus, trials.fs, trials.refresh_rate), trials)
+    )
     # The better of several methods was picked on these same trials, which the test must pay for.
     p_value = min(1.0, len(candidates) * _p_value(hits, plain, len(stimulus.targets)))
     helps = bool(p_value <= _LEVEL and (plain is None or hits[:, -1].sum() >= plain[:, -1].sum()))
@@ -89,7 +94,7 @@ def _stacked(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> _Trials:
     if not cued:
         raise ValueError("No valid cued trial has EEG.")
     forms = [(round(window.fs, 1), len(window.eeg)) for _, window in cued]
-    form = Counter(forms).most_common(1)[0][0]
+    form = statistics.mode(forms)
     alike = [pair for pair, own in zip(cued, forms, strict=True) if own == form]
     locked = [pair for pair in alike if pair[1].phase_locked]
     phase_locked = len(locked) >= _LOCKED_SHARE * len(alike)
@@ -110,20 +115,21 @@ def _stacked(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> _Trials:
             f"Each target needs {LEAST_CALIBRATION} valid trials with EEG, and "
             f"{stimulus.labels[counts.argmin()]} has {counts.min()}; run more repeats."
         )
-    return _Trials(np.stack([eeg for _, eeg in kept]), target, form[0], phase_locked)
+    refresh_rate = statistics.mode(window.refresh_rate for _, window in chosen)
+    return _Trials(np.stack([eeg for _, eeg in kept]), target, form[0], refresh_rate, phase_locked)
 
 
 def _candidates(stimulus: Stimulus, trials: _Trials) -> list[Callable[[], Model]]:
-    create = partial(decoder.create, fs=trials.fs)
     if not stimulus.codes:
-        targets = {"frequencies": stimulus.frequencies, "phases": stimulus.phases}
-        return [partial(create, "reference", **targets, phase_locked=trials.phase_locked)]
+        setting = trials.fs, trials.refresh_rate, trials.phase_locked
+        return [partial(models.new_reference, stimulus, *setting)]
     codes = [[int(bit) for bit in code] for code in stimulus.codes]
     shifts_of_one = all(code in 2 * stimulus.codes[0] for code in stimulus.codes)
     cycle = len(codes[0]) * trials.fs / (stimulus.bit_rate or 1)
     templates_apply = shifts_of_one and trials.eeg.shape[-1] >= cycle
+    options = {"codes": codes, "bit_rate": stimulus.bit_rate, "fs": trials.fs}
     names = ("reconvolution", "template") if templates_apply else ("reconvolution",)
-    return [partial(create, name, codes=codes, bit_rate=stimulus.bit_rate) for name in names]
+    return [partial(decoder.create, name, **options) for name in names]
 
 
 def _held_out(make: Callable[[], Model], trials: _Trials) -> Hits:

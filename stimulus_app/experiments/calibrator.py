@@ -10,8 +10,9 @@ from logger.store.experiments import Experiment
 from logger.store.participants import Participant
 from logger.store.trials import Trial
 from stimulus_app.experiments import models, schedule, windows
-from stimulus_app.experiments.calibration import calibrate
+from stimulus_app.experiments.calibration import Outcome, calibrate
 from stimulus_app.experiments.design import stored_design
+from stimulus_app.experiments.judge import contained
 from stimulus_app.experiments.windows import Window
 
 #: Seconds for which the last trial's packet is awaited, to save fitting twice.
@@ -39,7 +40,9 @@ def work_out(database: Database, participant_id: int) -> tuple[Participant, Fitt
     for device_id, worn in groupby(cued, key=lambda pair: pair[0].device_id):
         assert stimulus is not None and device_id is not None
         pairs = list(worn)
-        outcome = calibrate(stimulus, [(trial.cue or 0, window) for trial, window in pairs])
+        outcome = Outcome(None, {"sentence": "Calibration failed; the server's log has the cause."})
+        with contained(f"Calibrating participant {person.id}"):
+            outcome = calibrate(stimulus, [(trial.cue or 0, window) for trial, window in pairs])
         last = pairs[-1][0]
         calibration = Calibration(
             participant_id=person.id,

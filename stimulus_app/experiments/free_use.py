@@ -17,7 +17,7 @@ from logger.timeline import Stretch
 from stimulus_app.experiments import models, windows
 from stimulus_app.experiments.design import Design
 from stimulus_app.experiments.models import Calibrated
-from stimulus_app.experiments.windows import LATENCY, Window
+from stimulus_app.experiments.windows import LATENCY, Timing, Window
 from stimulus_app.stimulus import Stimulus
 
 _LOOKS = (1.0, 1.5, 2.0, 3.0, 4.0)
@@ -55,13 +55,13 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class FreeUse:
-    """One participant's decoder for a steady run. `clock_error` is their screen's, in seconds."""
+    """One participant's decoder for a steady run."""
 
     design: Design
     stimulus: Stimulus
     run: Run
     calibrated: Calibrated | None
-    clock_error: float
+    timing: Timing
 
     def advance(self, progress: Progress, stretches: Sequence[Stretch]) -> list[Selection]:
         """Decode all that the signal allows, moving `progress` on."""
@@ -136,16 +136,16 @@ class FreeUse:
         length = min(seconds, available / stretches[-1].fs)
         if length < min(seconds, windows.SHORTEST_PART):
             return begin, None
-        tolerance = 0.0 if cycle is None else windows.phase_tolerance(self.stimulus)
+        timing = self.timing._replace(tolerance=0.0) if cycle is None else self.timing
         start = self.run.start + begin + LATENCY
-        return begin, windows.cut(stretches, start, length, self.clock_error, tolerance)
+        return begin, windows.cut(stretches, start, length, timing)
 
     def _usable_cycle(self, stretch: Stretch) -> float | None:
         """The cycle to align windows with, where a phase-locked model can be used."""
         cycle = _cycle(self.stimulus)
         if cycle is None or self.calibrated is None or not self.calibrated.phase_locked:
             return None
-        if stretch.uncertainty + self.clock_error > windows.phase_tolerance(self.stimulus):
+        if stretch.uncertainty + self.timing.clock_error >= self.timing.tolerance:
             return None
         # A decision each second cannot wait for a longer cycle, unless there is no other decoder.
         return (

@@ -1,8 +1,8 @@
 """Working through the queue of trials and free use. It runs on any thread, of any server."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,6 @@ from logger.store import calibrations, experiments, judging, participants, recor
 from logger.store.calibrations import Calibration
 from logger.store.database import Database, StoreError
 from logger.store.experiments import Experiment
-from logger.store.judging import Task
 from logger.store.participants import Participant
 from logger.store.records import Record
 from logger.store.trials import NO_TARGET, Judgement, Trial
@@ -21,6 +20,8 @@ from stimulus_app.experiments.design import stored_design
 from stimulus_app.experiments.free_use import FreeUse, Progress
 from stimulus_app.experiments.judgement import judge
 
+#: For one participant in one pass, which bounds memory after a backlog.
+_TRIALS_AT_ONCE = 20
 _FREE_USE_PACKETS = 400
 #: After a backlog, screens are told of the last few selections only.
 _MOST_ANNOUNCED = 5
@@ -50,7 +51,8 @@ def work_out(database: Database, participant_ids: Collection[int]) -> list[Case]
         for trial, found in case.trials:
             _judge_trial(database, case, trial, found)
         if case.free_use is not None:
-            _carry_on(database, case, *case.free_use)
+            with contained(f"Free use for participant {case.participant.id}"):
+                _carry_on(database, case, *case.free_use)
     return [case for case in cases if case.finished_tasks]
 
 
@@ -66,38 +68,58 @@ def store(connection: Any, cases: list[Case]) -> list[dict[str, Any]]:
     return [each for case in won for each in case.feedback]
 
 
+@contextmanager
+def contained(what: str) -> Iterator[None]:
+    """Log a fault in one person's work, so that it holds up nobody else's."""
+    try:
+        yield
+    except StoreError:
+        raise
+    except Exception:
+        _log.exception("%s failed", what)
+
+
 def _read(connection: Any, participant_ids: Collection[int]) -> list[Case]:
     people = participants.several(connection, participant_ids)
-    queued: defaultdict[int, list[Task]] = defaultdict(list)
-    for task in judging.tasks(connection, participant_ids):
-        queued[task.participant_id].append(task)
-    trial_ids = {task.trial_id for tasks in queued.values() for task in tasks if task.trial_id}
-    shown = {trial.id: trial for trial in trials.several(connection, trial_ids)}
+    queued = _queued(connection, participant_ids)
+    shown = trials.several(connection, {key for tasks in queued.values() for key in tasks if key})
     running = experiments.several(connection, {person.session_id for person in people})
-    worn = {each.device_id for each in (*people, *shown.values()) if each.device_id}
-    fitted = calibrations.of_headbands(connection, worn)
-    cases = [Case(p, running[p.session_id], fitted) for p in people if p.session_id in running]
-    for case in cases:
-        tasks = queued[case.participant.id]
-        for trial_id in dict.fromkeys(task.trial_id for task in tasks):
-            if trial_id is None:
-                case.free_use = _read_free_use(connection, case)
-            elif trial_id in shown and not _read_trial(connection, case, shown[trial_id]):
-                continue
-            case.finished_tasks += [task.id for task in tasks if task.trial_id == trial_id]
-    return cases
+    worn = {p.device_id for p in people} | {trial.device_id for trial in shown}
+    fitted = calibrations.of_headbands(connection, [each for each in worn if each is not None])
+    cases = {
+        p.id: Case(p, running[p.session_id], fitted) for p in people if p.session_id in running
+    }
+    found: dict[int, list[Record]] = {}
+    for session_id, experiment in running.items():
+        own = (trial for trial in shown if trial.session_id == session_id)
+        found |= windows.packets_of(connection, stored_design(experiment.design), own)
+    for trial in shown:
+        if case := cases.get(trial.participant_id or 0):
+            _add_trial(case, trial, found.get(trial.id, []), queued[case.participant.id][trial.id])
+    for case in cases.values():
+        if tasks := queued[case.participant.id].get(None):
+            case.free_use = _read_free_use(connection, case)
+            case.finished_tasks += tasks
+    return list(cases.values())
 
 
-def _read_trial(connection: Any, case: Case, trial: Trial) -> bool:
-    """Add a trial to its case if its packets are there. False keeps it in the queue."""
-    found = windows.packets_of(connection, stored_design(case.experiment.design), trial)
-    if found is None:
-        return True
-    # The analyser may have looked for waiting trials just before this one was stored.
-    if any(record.verdict is None for record in found):
-        return False
-    case.trials.append((trial, found))
-    return True
+def _queued(connection: Any, ids: Collection[int]) -> dict[int, dict[int | None, list[int]]]:
+    """For each participant, the ids of the tasks for each trial; None stands for free use."""
+    queued: dict[int, dict[int | None, list[int]]] = {each: {} for each in ids}
+    for task in judging.tasks(connection, ids):
+        own = queued[task.participant_id]
+        if task.trial_id in own or len(own) < _TRIALS_AT_ONCE:
+            own.setdefault(task.trial_id, []).append(task.id)
+    return queued
+
+
+def _add_trial(case: Case, trial: Trial, found: list[Record], tasks: list[int]) -> None:
+    # The analyser may have looked for waiting trials just before this one was stored. So its
+    # tasks stay queued until the packets that are there have their verdicts.
+    if all(record.verdict is not None for record in found):
+        case.finished_tasks += tasks
+        if found:
+            case.trials.append((trial, found))
 
 
 def _read_free_use(connection: Any, case: Case) -> tuple[Progress, list[Record]] | None:
@@ -126,14 +148,10 @@ def _calibrated(
 def _judge_trial(database: Database, case: Case, trial: Trial, found: list[Record]) -> None:
     design = stored_design(case.experiment.design)
     calibrates = trial.index < schedule.calibration_trials(design)
-    try:
+    judgement = Judgement(reason="Judging failed on this trial; the server's log has the cause.")
+    with contained(f"Judging trial {trial.id}"):
         calibrated = _calibrated(database, case, trial.device_id, trial.onset)
         judgement = judge(design, trial, found, calibrated)
-    except StoreError:
-        raise
-    except Exception as error:
-        _log.exception("Trial %d could not be judged", trial.id)
-        judgement = Judgement(reason=f"Judging failed on this trial: {type(error).__name__}.")
     case.judged.append((trial.id, judgement, found[-1].packet.ends_at))
     if calibrates and trial.cue is not None:
         case.changes["calibration_due"] = case.participant.revision + 1
@@ -153,7 +171,9 @@ def _carry_on(database: Database, case: Case, progress: Progress, found: list[Re
         return
     person, now = case.participant, found[-1].packet.ends_at
     calibrated = _calibrated(database, case, person.device_id, now)
-    use = FreeUse(design, design.stimulus, run, calibrated, reports.steady_clock_error(person))
+    use = FreeUse(
+        design, design.stimulus, run, calibrated, reports.steady_timing(person, design.stimulus)
+    )
     stretches = windows.stretches_of(found)
     selections = use.advance(progress, stretches)
     if not stretches:

@@ -55,7 +55,7 @@ def _reference(
 
 def _device_decision(design: Design, trial: Trial, found: Sequence[Record]) -> dict[str, Any]:
     """The decision that the headband reported nearest to the end of the window."""
-    end = windows.span(design, trial)[1]
+    end = trial.onset + windows.LATENCY + design.decoded_seconds
     reports = [
         (abs(record.packet.ends_at - end), record.verdict)
         for record in found

@@ -15,7 +15,7 @@ from stimulus_app.services import Services
 #: Participants judged in one commit: enough to share its cost, few enough to keep feedback prompt.
 _BATCH = 25
 _SWEEP_SECONDS = 1.0
-#: Passes start no closer together than this, so that a busy analyser does not set them spinning.
+#: The least wait after a pass that found nothing, so that a busy analyser sets nothing spinning.
 _PAUSE_SECONDS = 0.01
 
 
@@ -27,16 +27,18 @@ class Loops:
             services.keep_running(step)
 
     def _judge(self) -> None:
+        waiting = self._services.read(judging.waiting)
+        batches = (waiting[first : first + _BATCH] for first in range(0, len(waiting), _BATCH))
+        if not sum(map(self._judge_batch, batches)):
+            gevent.sleep(_PAUSE_SECONDS)
+            self._news.take(_SWEEP_SECONDS)
+
+    def _judge_batch(self, participant_ids: list[int]) -> int:
         services = self._services
-        waiting = services.read(judging.waiting)
-        for first in range(0, len(waiting), _BATCH):
-            cases = services.offload(
-                judge.work_out, services.database, waiting[first : first + _BATCH]
-            )
-            if cases and (feedback := services.write(judge.store, cases)):
-                services.events.publish("feedback", feedback)
-        gevent.sleep(_PAUSE_SECONDS)
-        self._news.take(_SWEEP_SECONDS)
+        cases = services.offload(judge.work_out, services.database, participant_ids)
+        if cases and (feedback := services.write(judge.store, cases)):
+            services.events.publish("feedback", feedback)
+        return len(cases)
 
     def _calibrate(self) -> None:
         services = self._services

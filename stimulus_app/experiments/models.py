@@ -72,17 +72,22 @@ def choose(stimulus: Stimulus, calibrated: Calibrated | None, window: Window) ->
     if calibrated is not None and calibrated.suits(window):
         return calibrated.model
     if not stimulus.codes:
-        return uncalibrated(stimulus, round(window.fs, 1))
+        return uncalibrated(stimulus, round(window.fs, 1), window.refresh_rate)
     if calibrated is None:
         raise ValueError(NOT_CALIBRATED)
     raise ValueError("Codes need a whole window, synchronised time and the calibrated channels.")
 
 
-@lru_cache(maxsize=64)
-def uncalibrated(stimulus: Stimulus, fs: float) -> Model:
+def new_reference(stimulus: Stimulus, fs: float, refresh_rate: int, phase_locked: bool) -> Model:
+    targets = {"frequencies": stimulus.frequencies, "phases": stimulus.phases}
     return decoder.create(
-        "reference", frequencies=stimulus.frequencies, phases=stimulus.phases, fs=fs
+        "reference", **targets, fs=fs, refresh_rate=refresh_rate, phase_locked=phase_locked
     )
+
+
+@lru_cache(maxsize=64)
+def uncalibrated(stimulus: Stimulus, fs: float, refresh_rate: int) -> Model:
+    return new_reference(stimulus, fs, refresh_rate, phase_locked=False)
 
 
 @lru_cache(maxsize=512)

@@ -12,6 +12,8 @@ from logger.store.participants import Participant
 from logger.store.trials import Trial
 from stimulus_app.experiments import schedule
 from stimulus_app.experiments.design import Design, stored_design
+from stimulus_app.experiments.windows import Timing, phase_tolerance
+from stimulus_app.stimulus import Stimulus
 
 T = TypeVar("T")
 
@@ -24,7 +26,7 @@ _EARLY = 2.0
 
 _Count = Annotated[int, Meta(ge=0, lt=2**31)]
 _Seconds = Annotated[float, Meta(ge=0, le=3600)]
-_Rate = Annotated[float, Meta(ge=0, le=10_000)]
+_Rate = Annotated[float, Meta(ge=0, le=1000)]
 
 
 class ReportError(ValueError):
@@ -68,8 +70,8 @@ def save_records(
 ) -> list[str | None]:
     """Store (participant's key, record) pairs. For each: None, or why it can never be stored.
 
-    A repeat is accepted and stored once. So is nothing from a screen that only watches a
-    simulated participant, whose records come with `simulated`.
+    A repeat is accepted and stored once. A simulated participant's own records come with
+    `simulated`; those of a screen that only watches them are accepted and dropped.
     """
     people = participants.with_keys(connection, {key for key, _ in received})
     running = experiments.several(connection, {person.session_id for person in people})
@@ -96,12 +98,12 @@ def run_of(trial: Trial) -> int:
     return int(trial.key.split(":")[1])
 
 
-def steady_clock_error(person: Participant) -> float:
-    """The bound on when a steady run began on their screen, which starts on the nearest frame."""
+def steady_timing(person: Participant, stimulus: Stimulus) -> Timing:
+    """How well a steady run is timed on their screen, which starts it on the nearest frame."""
     screen = person.screen or {}
-    if screen.get("clock_error") is None or not screen.get("refresh_rate"):
-        return math.inf
-    return screen["clock_error"] + 0.5 / screen["refresh_rate"]
+    clock_error, rate = screen.get("clock_error"), screen.get("refresh_rate")
+    error = math.inf if clock_error is None or not rate else clock_error + 0.5 / rate
+    return Timing(error, phase_tolerance(stimulus), rate)
 
 
 def _trial(

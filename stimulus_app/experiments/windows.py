@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from logger.store import records, trials
+from logger.store import trials
 from logger.store.records import Record
 from logger.store.trials import Trial
 from logger.timeline import Stretch, stitch
@@ -18,9 +18,16 @@ from stimulus_app.stimulus import Stimulus
 LATENCY = 0.14
 #: A window that a gap has shortened is still decoded if it is this long, in seconds.
 SHORTEST_PART = 1.0
-_MOST_PACKETS = 5000
-#: The packet that holds a window's end nearly always ends within this many seconds of it.
-_NEAR = 2.0
+#: Assumed for a screen that reported no rate, in Hz.
+_USUAL_REFRESH_RATE = 60
+
+
+class Timing(NamedTuple):
+    """What is known of the screen. `tolerance` is the most uncertainty that keeps the phase."""
+
+    clock_error: float
+    tolerance: float
+    refresh_rate: float | None = None
 
 
 class Window(NamedTuple):
@@ -32,6 +39,8 @@ class Window(NamedTuple):
     #: The bound on its timing relative to the stimulus, in seconds.
     uncertainty: float
     phase_locked: bool = False
+    #: The screen's nominal rate in Hz, which adds sidebands to the response.
+    refresh_rate: int = _USUAL_REFRESH_RATE
 
     @property
     def seconds(self) -> float:
@@ -45,28 +54,10 @@ def phase_tolerance(stimulus: Stimulus | None) -> float:
     return 1 / stimulus.bit_rate if stimulus.bit_rate else 0.25 / max(stimulus.frequencies)
 
 
-def span(design: Design, trial: Trial) -> tuple[float, float]:
-    """When a trial's window starts and ends."""
-    start = trial.onset + LATENCY
-    return start, start + design.decoded_seconds
-
-
-def packets_of(connection: Any, design: Design, trial: Trial) -> list[Record] | None:
-    """A trial's packets, up to the first that reaches its end; None until that one is there.
-
-    Later packets are ignored even if they have arrived, so that a judgement made at once is
-    the one that would be made next week.
-    """
-    if trial.device_id is None:
-        return None
-    owners, end = (trial.session_id, trial.device_id), span(design, trial)[1]
-    found = records.between(connection, *owners, trial.onset, end + _NEAR, limit=_MOST_PACKETS)
-    for count, record in enumerate(found, start=1):
-        if record.packet.ends_at >= end:
-            return found[:count]
-    reach = trial.onset + trial.duration + trials.PACKET_REACH
-    closing = records.between(connection, *owners, end, reach, limit=1)
-    return found + closing if closing else None
+def packets_of(connection: Any, design: Design, shown: Iterable[Trial]) -> dict[int, list[Record]]:
+    """The packets for each trial's window, by the trial's id, once the last of them is there."""
+    ids = [trial.id for trial in shown]
+    return trials.packets_of(connection, ids, LATENCY + design.decoded_seconds)
 
 
 def stretches_of(found: Iterable[Record]) -> list[Stretch]:
@@ -76,14 +67,10 @@ def stretches_of(found: Iterable[Record]) -> list[Stretch]:
 
 
 def cut(
-    stretches: Sequence[Stretch], start: float, seconds: float, clock_error: float, tolerance: float
+    stretches: Sequence[Stretch], start: float, seconds: float, timing: Timing
 ) -> Window | None:
-    """The longest unbroken part of the signal from `start`, for at most `seconds`.
-
-    `clock_error` is the screen's share of the uncertainty, and `tolerance` the most uncertainty
-    at which the window counts as phase-locked.
-    """
-    windows = [_part(stretch, start, seconds, clock_error, tolerance) for stretch in stretches]
+    """The longest unbroken part of the signal from `start`, for at most `seconds`."""
+    windows = [_part(stretch, start, seconds, timing) for stretch in stretches]
     longest = max(windows, key=lambda window: window.seconds, default=None)
     if longest is None or not (longest.whole or longest.seconds >= SHORTEST_PART):
         return None
@@ -92,23 +79,18 @@ def cut(
 
 def window_of(design: Design, trial: Trial, found: Sequence[Record]) -> Window | None:
     """A trial's window, from what `packets_of` gave."""
-    start, tolerance = span(design, trial)[0], phase_tolerance(design.stimulus)
-    return cut(
-        stretches_of(found), start, design.decoded_seconds, trial.clock_error or 0, tolerance
-    )
+    timing = Timing(trial.clock_error or 0, phase_tolerance(design.stimulus), trial.refresh_rate)
+    return cut(stretches_of(found), trial.onset + LATENCY, design.decoded_seconds, timing)
 
 
 def cued_windows(
     connection: Any, design: Design, chosen: Iterable[Trial]
 ) -> list[tuple[Trial, Window]]:
     """The valid trials with a cue among `chosen`, each with its window, where there is one."""
-    found = []
-    for trial in chosen:
-        if trial.cue is not None and trial.invalid is None:
-            window = window_of(design, trial, packets_of(connection, design, trial) or [])
-            if window is not None:
-                found.append((trial, window))
-    return found
+    cued = [trial for trial in chosen if trial.cue is not None and trial.invalid is None]
+    found = packets_of(connection, design, cued)
+    windows = [(trial, window_of(design, trial, found.pop(trial.id, []))) for trial in cued]
+    return [(trial, window) for trial, window in windows if window is not None]
 
 
 def _unbroken(stretch: Stretch) -> Iterator[Stretch]:
@@ -123,16 +105,16 @@ def _unbroken(stretch: Stretch) -> Iterator[Stretch]:
             yield replace(stretch, start=stretch.start + first / stretch.fs, eeg=eeg[:, first:last])
 
 
-def _part(
-    stretch: Stretch, start: float, seconds: float, clock_error: float, tolerance: float
-) -> Window:
+def _part(stretch: Stretch, start: float, seconds: float, timing: Timing) -> Window:
     position = (start - stretch.start) * stretch.fs
     first, wanted = round(position), round(seconds * stretch.fs)
     eeg = stretch.eeg[:, max(first, 0) : max(first + wanted, 0)]
-    whole, uncertainty = eeg.shape[1] == wanted > 0, stretch.uncertainty + clock_error
-    if not (whole and uncertainty < tolerance):
-        return Window(eeg, stretch.fs, whole, uncertainty)
-    return Window(_advanced(eeg, position - first), stretch.fs, True, uncertainty, True)
+    whole, uncertainty = eeg.shape[1] == wanted > 0, stretch.uncertainty + timing.clock_error
+    locked = whole and uncertainty < timing.tolerance
+    if locked:
+        eeg = _advanced(eeg, position - first)
+    refresh_rate = round(timing.refresh_rate or _USUAL_REFRESH_RATE)
+    return Window(eeg, stretch.fs, whole, uncertainty, locked, refresh_rate)
 
 
 def _advanced(eeg: NDArray[np.float64], samples: float) -> NDArray[np.float64]:
