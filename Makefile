@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	$(BIN)/flickerlab demo $(ARGS)
 
 test: $(VENV)/installed-for-tests $(NODE_MODULES)
-	$(BIN)/python -m pytest --numprocesses=auto --dist=loadfile $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile $(ARGS)
 
 lint: $(VENV)/installed-for-tests node_modules/.package-lock.json
 	$(BIN)/ruff check .

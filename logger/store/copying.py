@@ -36,7 +36,7 @@ def _copy(
     tables = [table for table in found.sorted_tables if table.name != "alembic_version"]
     done, total = 0, sum(_count(sqlite, table) for table in tables)
     driver: Any = postgres.connection.driver_connection
-    quote = postgres.dialect.identifier_preparer.quote
+    quote = postgres.dialect.identifier_preparer.quote_identifier
     for table in tables:
         # Values pass as the drivers give them, so that JSON's null and SQL's stay apart.
         name, columns = quote(table.name), ", ".join(quote(column.name) for column in table.c)

@@ -12,7 +12,7 @@ _WAIT_SECONDS = 5
 
 @contextmanager
 def sole_server(database: Database, refusal: str | None = None) -> Iterator[None]:
-    """Hold the right to serve `database`, or fail with `refusal`. Any number may serve PostgreSQL."""
+    """Hold the right to serve `database`, or fail with `refusal`. PostgreSQL takes any number."""
     if database.is_postgres:
         yield
         return

@@ -29,6 +29,9 @@ class Postgres:
 
     def start(self):
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        options += (
+            " -c fsync=off"  # tests kill processes, never the machine, and recovery is quicker
+        )
         self._run("pg_ctl", "start", "--wait", "--log", self.folder / "log", "--options", options)
 
     def stop(self):
