@@ -23,6 +23,8 @@ _log = logging.getLogger(__name__)
 
 # Samples screened at once, which bounds memory however large the batch.
 _BATCH_VALUES = 1 << 18
+# A decision is about the present, so a longer packet is decoded from its end.
+_LONGEST_SECONDS = 30.0
 _TOO_SHORT = f"The packets are too short to decode; send at least {SHORTEST_SECONDS:g} s in each."
 
 
@@ -100,7 +102,9 @@ def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Scr
     obstacle = None if first.frequencies else NO_TARGETS
     if not obstacle:
         try:
-            readings = read_windows(uncalibrated(method, tuple(first.frequencies), fs), quality)
+            model = uncalibrated(method, tuple(first.frequencies), fs)
+            latest = quality.eeg[..., -max(MIN_SAMPLES, round(_LONGEST_SECONDS * fs)) :]
+            readings = read_windows(model, latest, quality.usable)
         except ValueError as error:
             obstacle = str(error)
     rows = zip(quality.findings(), readings, plainly_match(packets, quality.eeg), strict=True)
@@ -163,7 +167,8 @@ def _pool(packet: Observation, history: History, screened: _Screened, findings: 
         history.continuity.release()
         return
     if reading:
-        seconds = quality.eeg.shape[-1] / screened.fs
+        reading = reading.for_pooling(packet.frequencies)
+        seconds = min(quality.eeg.shape[-1] / screened.fs, _LONGEST_SECONDS)
         history.monitor.add(reading.p_value, reading.target_p, reading.significant, seconds)
     history.survey(quality, screened.window)
 

@@ -168,14 +168,15 @@ class Diagnosis:
         readings: Sequence[Reading | None] = [None] * len(eeg)
         if self._frequencies:
             model = uncalibrated(self._method, self._frequencies, self._decoding_fs)
-            readings = read_windows(model, quality)
+            readings = read_windows(model, quality.eeg, quality.usable)
 
         seconds, shares = eeg.shape[-1] / self._fs, alpha_share(quality.hertz, quality.power)
         windows = []
         for index, (codes, reading) in enumerate(zip(findings, readings, strict=True)):
             used = np.flatnonzero(quality.usable[index])
             alpha = float(shares[index, used].mean()) if used.size else None
-            self._totals.add_reading(reading, codes, seconds, alpha)
+            pooled = reading.for_pooling(self._frequencies) if reading else None
+            self._totals.add_reading(pooled, codes, seconds, alpha)
             best = self._frequencies[reading.best] if reading else None
             decision = best if reading and reading.significant else None
             p_value = reading.p_value if reading else None

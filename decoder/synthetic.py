@@ -76,7 +76,7 @@ class SyntheticEeg:
     """One simulated person wearing `channels` electrodes, in microvolts.
 
     `noise` and `alpha` are root-mean-square levels; `response` and `mains` are amplitudes. With
-    the default background, a response of 5 is a clear one, 2.5 is weak, and 0 is none.
+    the default background, a response of 5 is a clear one, 1.5 is weak, and 0 is none.
     """
 
     def __init__(

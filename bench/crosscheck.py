@@ -1,0 +1,99 @@
+"""Speed of the cross-check and of diagnosis, and how fast the pooled answer reacts.
+
+All signals are simulated. Run: OMP_NUM_THREADS=1 python bench/crosscheck.py
+"""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from decoder.crosscheck import History, Observation, cross_check
+from decoder.diagnosis import Diagnosis
+from decoder.filters import stock_chain
+from decoder.replay import stock_cca
+from decoder.synthetic import Flicker, SyntheticEeg, adc_counts
+
+TARGETS = (7.0, 10.0, 12.0)
+SEEING = ("responding", "weak")
+
+
+def stock_packets(
+    key: int, seconds: int, every: int, gaze: Sequence[Flicker], response: float = 5.0
+) -> Iterator[Observation]:
+    """What a stock headband that logs every `every` seconds sends."""
+    raw = SyntheticEeg(256, seed=key, response=response).read(0, 256 * seconds, gaze)
+    filtered = stock_chain(adc_counts(raw))
+    for end in range(4, seconds + 1, every):
+        eeg = filtered[:, 64 * (end - 4) : 64 * end]
+        scores = dict(zip(TARGETS, stock_cca(eeg, TARGETS, 64)[0].round(5).tolist(), strict=True))
+        yield Observation(key, eeg, 64.0, TARGETS, scores, stock_chain=True, end=end)
+
+
+def packet_cost(every: int, reload: bool) -> float:
+    """Processor microseconds a packet, in batches of one packet from each of 50 headbands."""
+    streams = [stock_packets(key, 100 * every + 3, every, [Flicker(12)]) for key in range(50)]
+    batches = list(zip(*streams, strict=True))
+    histories: dict[Hashable, History] = {}
+    cross_check(batches[0], {})
+    started = time.process_time()
+    for batch in batches:
+        cross_check(batch, histories)
+        stored = {key: history.to_bytes() for key, history in histories.items()}
+        if reload:
+            histories = {key: History.from_bytes(state) for key, state in stored.items()}
+    return (time.process_time() - started) / (50 * len(batches)) * 1e6
+
+
+def diagnosis_cost(minutes: int) -> tuple[float, float]:
+    """Processor seconds and peak megabytes for 8 channels at 250 Hz."""
+    minute = SyntheticEeg(250, 8).read(0, 250 * 60, [Flicker(12)])
+    tracemalloc.start()
+    started = time.process_time()
+    diagnosis = Diagnosis(250, TARGETS)
+    for _ in range(minutes):
+        diagnosis.feed(minute)
+    diagnosis.finish()
+    diagnosis.report()
+    spent, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return spent, peak / 1e6
+
+
+def seeing(packets: Iterator[Observation]) -> Iterator[tuple[float, bool]]:
+    """After each packet: its time, and whether the answer reports a response."""
+    histories: dict[Hashable, History] = {}
+    for packet in packets:
+        cross_check([packet], histories)
+        yield packet.end, histories[packet.key].answer().state in SEEING
+
+
+def reaction(response: float, people: int = 30) -> tuple[float, float]:
+    """Median seconds to notice a response that starts after 2 minutes, and its end 3 later."""
+    starts, ends = [], []
+    for key in range(people):
+        gaze = [Flicker(TARGETS[key % 3], onset=120, end=300)]
+        states = list(seeing(stock_packets(key, 480, 1, gaze, response)))
+        starts.append(next((at - 120 for at, seen in states if at > 120 and seen), np.inf))
+        ends.append(next((at - 300 for at, seen in states if at > 300 and not seen), np.inf))
+    return statistics.median(starts), statistics.median(ends)
+
+
+def main() -> None:
+    for every in (1, 5):
+        kept, reloaded = packet_cost(every, reload=False), packet_cost(every, reload=True)
+        print(f"packets every {every} s: {kept:.0f} µs each, {reloaded:.0f} µs reloading histories")
+    (hour, hour_peak), (ten, ten_peak) = diagnosis_cost(60), diagnosis_cost(600)
+    print(f"diagnosis: 1 h in {hour:.1f} s, {hour_peak:.0f} MB")
+    print(f"           10 h in {ten / hour:.1f} times as long, {ten_peak:.0f} MB")
+    for response in (5.0, 2.5, 1.5):
+        start, end = reaction(response)
+        print(f"response of {response} µV: noticed after {start:.0f} s, its end after {end:.0f} s")
+    idle = [seen for key in range(10) for _, seen in seeing(stock_packets(key, 3600, 4, []))]
+    print(f"no stimulus, 10 h: a response is reported {np.mean(idle):.2%} of the time")
+
+
+if __name__ == "__main__":
+    main()
