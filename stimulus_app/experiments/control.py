@@ -38,7 +38,7 @@ def create(
     """Make a session. One that `follows` another stops it, and takes over its participants."""
     text = msgspec.json.encode(design).decode()
     code = _new_code(connection)
-    stem = design.name[:32].strip() + time.strftime(", %Y-%m-%d %H:%M", time.localtime(now))
+    stem = design.name[:32].strip() + time.strftime(", %d %b %H:%M", time.localtime(now))
     for candidate in [name] if name else [stem, f"{stem} {code}"]:
         if (session_id := experiments.create(connection, candidate, code, text, now)) is not None:
             break
