@@ -41,7 +41,7 @@ def load() -> Decoder | None:
                 targets.append(CALIBRATED[header["method"]](float(frequency), trials))
     except OSError:
         return None
-    except (ValueError, KeyError) as error:
+    except (ValueError, KeyError, MemoryError) as error:
         print("The calibration in flash is not used:", error)
         return None
     decoder.calibrate(identity, header["method"], targets)

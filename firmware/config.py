@@ -18,7 +18,7 @@ _DEFAULTS = {
     "frequencies": (7, 10, 12),
     "window": 4,
     "step": 1,
-    "backlog": 45,
+    "backlog": 30,
     "false_alarm": 0.01,
     "max_stall_ms": 16,
     "adc_pin": 33,

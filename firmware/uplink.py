@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _REJOIN_MS = const(20_000)
 _SYNCHRONISE_MS = const(30_000)
 _CALIBRATION_MS = const(10_000)
+_UNUSABLE_MS = const(300_000)
 _ALIGN_MS = const(3_000)
 _LONGEST_RETRY_MS = const(8_000)
 
@@ -93,9 +94,12 @@ class Uplink:
 
     def _follow_calibration(self) -> Steps[int]:
         key, current = self._settings["headband_key"], self._headband.decoder.calibration
-        if (yield from calibration.update(self._server, key, current)):
-            self._headband.load_decoder()
-        return _CALIBRATION_MS
+        if not (yield from calibration.update(self._server, key, current)):
+            return _CALIBRATION_MS
+        self._headband.load_decoder()
+        # Asking again at once tells the server what is now in use. A file that could not be
+        # used would only be fetched again, which wears the flash.
+        return 0 if current or self._headband.decoder.calibration else _UNUSABLE_MS
 
     def _align(self) -> Steps[int]:
         if self._headband.decoder.calibration:

@@ -62,7 +62,8 @@ def offered(connection: sa.Connection, device_id: int) -> tuple[str, bytes] | No
     query = sa.select(_columns.id, _columns.content).where(
         _columns.device_id == device_id, _columns.offered
     )
-    return next(((row.id, row.content) for row in connection.execute(query).all()), None)
+    row = connection.execute(query).first()
+    return None if row is None else (row.id, row.content)
 
 
 def reports(connection: sa.Connection) -> dict[int, dict[str, Any]]:

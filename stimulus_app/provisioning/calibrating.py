@@ -62,8 +62,8 @@ def _newest_windows(
     experiment = None if session_id is None else experiments.get(connection, session_id)
     if experiment is None:
         raise ValueError("This headband has no cued trials: pair it in an experiment and run it.")
-    stimulus = stored_design(experiment.design).stimulus
-    frequencies = check_targets(stimulus.frequencies if stimulus else ())
+    design = stored_design(experiment.design)
+    frequencies = check_targets(design.stimulus.frequencies if design.stimulus else ())
     cued = [
         trial
         for trial in trials.in_session(connection, experiment.session_id, device_id=device_id)
@@ -72,7 +72,7 @@ def _newest_windows(
     own = [trial for trial in cued if trial.participant_id == cued[-1].participant_id]
     # Twice as many as are wanted, since gaps spoil some.
     newest = own[-2 * _MOST_REPEATS * len(frequencies) :]
-    return frequencies, cued_windows(connection, experiment.design, newest)
+    return frequencies, cued_windows(connection, design, newest)
 
 
 def _by_target(frequencies: tuple[float, ...], found: list[tuple[Trial, Window]]) -> _Trials:

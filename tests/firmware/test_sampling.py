@@ -128,8 +128,8 @@ def test_a_bad_setting_is_named(settings, words):
 
 def test_main_starts_the_timer_and_ctrl_c_stops_it():
     with Board(firmware_files({})) as board:
-        board.execute("time.sleep_ms = lambda _: print('timers', len(machine.timers)) or stop()")
-        board.execute("def stop():\n    raise KeyboardInterrupt")
+        board.execute("ctrl_c = time.sleep_ms")
+        board.execute("time.sleep_ms = lambda ms: ctrl_c(print('timers', len(machine.timers)))")
         with pytest.raises(BoardError, match="KeyboardInterrupt"):
             board.execute("exec(open('/main.py').read())")
         assert board.printed == ["timers 1"]

@@ -135,6 +135,12 @@ def test_a_calibration_is_fetched_once_and_outlives_the_network_and_the_power(bo
     assert packet["calibration"] == scripted.calibration[:16].decode()
 
 
+def test_a_calibration_that_it_cannot_use_is_not_fetched_over_and_over(board, scripted):
+    scripted.calibration = noise_calibration("from-the-future")
+    board.play(tone(10, 25))
+    assert (scripted.packets[-1]["method"], scripted.downloads) == ("cca", 1)
+
+
 def test_a_cut_download_leaves_the_last_calibration_and_a_withdrawn_one_is_erased(board, scripted):
     scripted.calibration = first = noise_calibration("msetcca")
     board.play_until(lambda: board.read("/calibration.bin"))

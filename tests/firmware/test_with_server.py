@@ -80,7 +80,7 @@ def run_cued_session(database, board, device, repeats):
     design = parse_design({"stimulus": STIMULUS, **timing})
     now = server_time(board)[0]
     experiment = database.write(control.create, design, None, now)
-    person = database.write(control.enrol, experiment, None, now)
+    person = database.write(control.enrol, experiment.session_id, None, now)
     database.write(control.pair, person, device, now)
     database.write(control.act, experiment.session_id, "start", now + 1)
     run = database.read(experiments.get, experiment.session_id).runs[0]
@@ -89,7 +89,7 @@ def run_cued_session(database, board, device, repeats):
             session_id=experiment.session_id,
             device_id=database.read(names.device_id, device),
             participant_id=person.id,
-            key=str(index),
+            key=f"{person.id}:{run.id}:{index}",
             index=index,
             onset=schedule.onset(design, run, index),
             duration=design.flicker,

@@ -52,7 +52,7 @@ class Board:
         self.write(files)
         self.execute(
             "import sys\nsys.path[:] = ['/lib', '/']\nimport bench, json, machine, network, time\n"
-            f"time.set_uptime({uptime})"
+            f"time.microseconds, time.milliseconds = {uptime % 2**30}, {uptime // 1000}"
         )
         self._idle_heap = self._request("heap")
 

@@ -9,7 +9,7 @@ from tests.support.scripted_server import ScriptedServer
 
 
 def peak_heap(method):
-    """Most live bytes, code included, with 4 s windows, three targets and four trials of each.
+    """Most live bytes, all code included, with 4 s windows, three targets and four trials of each.
 
     The backlog is full, and is then sent while the clock is set and a new calibration comes in.
     """
@@ -20,8 +20,9 @@ def peak_heap(method):
     with ScriptedServer() as server:
         server.calibration = new
         with Board(firmware_files(server.settings) | {"/calibration.bin": old}) as board:
+            board.execute("import firmware.mqtt")
             board.set_wifi(False)
-            board.power_up().play(tone(10, 50))
+            board.power_up().play(tone(10, 35))
             board.set_wifi(True)
             peak = 0
             while board.waiting > 1 or board.read("/calibration.bin") != new:

@@ -21,9 +21,9 @@ def power_up():
     headband.sampler.start()
 
 
-def tick(seconds, microseconds, level, step):
+def tick(microseconds, milliseconds, level, step):
     """One timer callback, in which any allocation raises MemoryError, then the main loop."""
-    time.set_uptime(seconds * 1_000_000 + microseconds)
+    time.microseconds, time.milliseconds = microseconds, milliseconds
     machine.level = level
     callback, timer = machine.timers[0]
     micropython.heap_lock()

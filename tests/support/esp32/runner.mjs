@@ -91,7 +91,7 @@ const requests = {
     let peak = 0;
     for (const [index, [uptime, level]] of readings.entries()) {
       waiting = false;
-      bench.tick(Math.floor(uptime / 1e6), uptime % 1e6, level, (index + 1) % every === 0);
+      bench.tick(uptime % 2 ** 30, Math.floor(uptime / 1000), level, (index + 1) % every === 0);
       if (weigh && (waiting || index % 32 === 0)) peak = Math.max(peak, liveBytes());
       if (waiting) await networkEvent();
       else if (sockets.size) await setImmediate();

@@ -5,11 +5,6 @@ _HALF = 1 << 29
 microseconds = milliseconds = 0
 
 
-def set_uptime(uptime):
-    global microseconds, milliseconds
-    microseconds, milliseconds = uptime & _MASK, uptime // 1000 & _MASK
-
-
 def ticks_us():
     return microseconds
 
