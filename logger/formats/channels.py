@@ -32,7 +32,7 @@ _ROLES_BY_WORD = (
             r"digital other battery batt temp temperature impedance resistance quality cq hsi rssi "
             r"[hv]?eog ecg ekg emg eda gsr resp photo\w* interpolated duration subject participant "
             r"session trial epoch block not\sused reserved valid\w* delta theta alpha beta gamma "
-            r"notes? comments? checksum"
+            r"notes? comments? checksum fs rate gain freq\w*"
         ),
     ),
     (Role.TIME, _any_word(r"\w*time times \w*timestamps? date clock millis micros onset zeit")),
@@ -43,11 +43,12 @@ _ROLES_BY_WORD = (
             r"target annotations? cue condition"
         ),
     ),
+    (Role.INDEX, _any_word(r"\w*index idx counter")),
     (Role.EEG, _any_word(r"eeg exg ch chan channel raw electrode adc")),
     (Role.TIME, re.compile(r"^(?:(?:t|ts)(?: (?:s|ms|us|sec))?|s|secs?|seconds?|ms|us|ticks)$")),
     (
         Role.INDEX,
-        _any_word(r"\w*index idx counter seq sequence package packet frame row unnamed"),
+        _any_word(r"seq sequence package packet frame row unnamed"),
     ),
     (Role.INDEX, re.compile(r"^(?:n|i|id|no|nr|sample (?:n|no|nr|num|number|id|count))$")),
     (Role.OTHER, re.compile(r"^[xyz]$")),

@@ -63,12 +63,12 @@ def read_edf(source: Source) -> Recording:
     fs = source.options.fs or check_rate(samples / file.record_seconds, "The header")
     # Annotations follow the header's clock, even when the user corrects the rate.
     stretch = samples / file.record_seconds / fs
-    breaks, events = _annotations(source, file)
+    breaks, annotations = _annotations(source, file)
     segments = [
         Segment(first * samples, (end - first) * samples, (time - breaks[0][1]) * stretch)
         for (first, time), (end, _) in pairwise([*breaks, (file.records, 0.0)])
     ]
-    events = [Event(time * stretch, text, lasts * stretch) for time, text, lasts in events]
+    events = [Event(time * stretch, text, lasts * stretch) for time, text, lasts in annotations]
     origin = breaks[0][1] * stretch
     gaps = [event for event in events if event.label.casefold().startswith(_GAP_ANNOTATIONS)]
     events = [event for event in events if not event.label.casefold().startswith(_GAP_ANNOTATIONS)]
@@ -182,7 +182,8 @@ def _eeg_signals(source: Source, signals: list[_Signal]) -> tuple[list[_Signal],
     names = distinct_names([re.sub(r"^EEG (?=[A-Za-z])", "", signal.label) for signal in chosen])
     wanted = source.options.channels
     places = find_channels(wanted, names) if wanted else list(range(len(chosen)))
-    rates = Counter(chosen[place].samples for place in places)
+    electrodes = [place for place in places if role_of(chosen[place].label) is Role.EEG]
+    rates = Counter(chosen[place].samples for place in electrodes or places)
     usual = max(rates, key=lambda samples: (rates[samples], samples))
     if others := [names[place] for place in places if chosen[place].samples != usual]:
         source.note(f"Left out for having another sample rate: {listed(others)}.")
@@ -224,9 +225,9 @@ def _triggers(file: _EdfFile, samples: int, fs: float) -> list[Marker]:
         steps = (file.steps(signal, records) for _, records in file.blocks())
         is_status = signal.label.casefold() == "status" and signal.unit in ("boolean", "")
         codes = (
-            (block & 0xFFFF) * 1.0
+            (block & 0xFFFF).astype(np.float64)
             if is_status and math.isclose(signal.gain, 1)
-            else np.round(block * signal.gain + signal.zero)
+            else np.round(block.astype(np.float64) * signal.gain + signal.zero)
             for block in steps
         )
         ratio = samples / signal.samples

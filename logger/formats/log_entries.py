@@ -10,6 +10,7 @@ from logger.formats.source import MAX_LINE_CHARACTERS, Source
 from logger.wire.limits import NESTING
 
 _PACKET_LISTS = "eeg|eeg_data|raw_data|data|channels|frequencies"
+_TITLE = re.compile(r'(?:\s*+[^\s\[{"].*+\n){1,3}(?=\s*+[\[{])')
 _SESSIONS = re.compile(rf'\s*\{{\s*"(?!(?:{_PACKET_LISTS})")(?:[^"\\]|\\.)*+"\s*:\s*\[\s*["{{\[\]]')
 _ARRAY = re.compile(r'\s*\[\s*(?:\{|"[{\[])')
 _OBJECT = re.compile(r'\s*\{\s*["}]')
@@ -26,21 +27,30 @@ class Entry(NamedTuple):
     session: str | None = None  # the name that the log files it under
 
 
+def _title_length(source: Source) -> int:
+    """Characters before the JSON begins, such as a comment or a Markdown fence."""
+    title = _TITLE.match(source.head)
+    return title.end() if title else 0
+
+
+def _opens_with(source: Source, pattern: re.Pattern[str]) -> bool:
+    return pattern.match(source.head, _title_length(source)) is not None
+
+
 def is_server_log(source: Source) -> bool:
     """Whether the file is an object that holds a list of entries for each session."""
-    return _SESSIONS.match(source.head) is not None
+    return _opens_with(source, _SESSIONS)
 
 
 def is_json_document(source: Source) -> bool:
     """Whether the file is a list of packets, or packets printed over several lines each."""
-    return bool(_ARRAY.match(source.head) or _OBJECT.match(source.head))
+    return _opens_with(source, _ARRAY) or _opens_with(source, _OBJECT)
 
 
 def is_line_log(source: Source) -> bool:
     """Whether one of the first lines is a whole body."""
-    is_array = _ARRAY.match(source.head) is not None
     first_lines = [line for line in source.head.split("\n", 20)[:20] if line.strip()][:3]
-    return not is_array and any(_LINE.match(line) for line in first_lines)
+    return not _opens_with(source, _ARRAY) and any(_LINE.match(line) for line in first_lines)
 
 
 def lines(source: Source) -> Iterator[Entry]:
@@ -53,10 +63,12 @@ def lines(source: Source) -> Iterator[Entry]:
 
 def document_entries(source: Source) -> Iterator[Entry]:
     """The entries of one JSON document. One that breaks off gives those before the break."""
-    depth = 2 if is_server_log(source) else 1 if _ARRAY.match(source.head) else 0
+    depth = 2 if is_server_log(source) else 1 if _opens_with(source, _ARRAY) else 0
     scanner = _Scanner(depth)
+    title = _title_length(source)
     for chunk in source.chunks():
-        yield from scanner.feed(chunk)
+        yield from scanner.feed("\n" * chunk.count("\n", 0, title) + chunk[title:])
+        title = 0
     if scanner.is_unfinished:
         source.note("The log is cut off; it was read up to its last whole entry.")
 

@@ -1,5 +1,6 @@
 """Recognise a file's format, read it, and apply what the user said about it."""
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -72,6 +73,10 @@ def open_recording(
             )
             recording = _read(source)
         except OSError as error:
+            if error.errno == errno.ENOSPC:
+                raise RecordingError(
+                    "The temporary folder is full; free some space, or name another in TMPDIR."
+                ) from error
             culprit = error.filename or "The file"
             raise RecordingError(f"{culprit} cannot be read: {error.strerror}.") from error
         yield recording

@@ -1,6 +1,7 @@
 """What the user can say about a file, and how a file is refused."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,7 +70,8 @@ def marker_label(text: str) -> str:
     try:
         return f"{float(text):.12g}"
     except ValueError:
-        return "".join(filter(str.isprintable, " ".join(text.split()))).casefold()
+        words = unicodedata.normalize("NFKC", text).casefold().split()
+        return "".join(filter(str.isprintable, " ".join(words)))
 
 
 def parse_frequencies(text: str) -> tuple[float, ...]:

@@ -155,7 +155,8 @@ class _Log:
             f"{len(numbers)}{fields}".encode() + (samples or b"")
         )
         time = self._time(packet)
-        self._last[packet.device] = msgspec.structs.replace(packet, received_at=time)
+        if packet.sampled_at is None:
+            self._last[packet.device] = msgspec.structs.replace(packet, received_at=time)
         numbers.append(len(self._offsets) - 1)
         self._file.write(msgspec.msgpack.encode((packet.device, time, fields, samples, identity)))
         self._offsets.append(self._file.tell())

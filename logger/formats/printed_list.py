@@ -10,10 +10,15 @@ from logger.formats.recording import Recording, Segment, numbered_channels
 from logger.formats.source import Source, Spool
 from logger.packet import Samples
 
-_NUMBER = r"(?:np\.\w{3,8}\()?(?:[-+]?[\d.]{1,30}(?:e[-+]?\d{1,3})?|nan|none|null)\)?"
+_NUMBER = (
+    r"""(?:np\.\w{3,8}\(|["'])?"""
+    r"(?:[-+−]?(?:[\d.]{1,30}(?:e[-+]?\d{1,3})?|inf(?:inity)?)|nan|n/?a|none|null)"
+    r"""["')]?"""
+)
 _STARTS_LIST = re.compile(rf"\[[\s\[]*+(?:{_NUMBER}[\s,\[\]]++){{4}}", re.IGNORECASE)
 _BARE_ROW = re.compile(rf"\s*+\(?(?:{_NUMBER}[ \t,;]++){{{2 * MAX_CHANNELS}}}", re.IGNORECASE)
-_WRAPPER = re.compile(r"np\.\w+\(|array\(|dtype=\w+|[(),;]")
+_WRAPPER = re.compile(r"""np\.\w+\(|array\(|dtype=\w+|[(),;"']""")
+_MISSING = frozenset({"none", "null", "na", "n/a"})
 _LONGEST_VALUE = 100  # characters
 _MOST_CHANNELS = 64  # More long lists than this are the buffers of one channel.
 
@@ -92,7 +97,7 @@ def _numbers(text: str, before: int) -> Samples:
     values = np.empty(len(words))
     for place, word in enumerate(words):
         try:
-            values[place] = np.nan if word.casefold() in ("none", "null") else float(word)
+            values[place] = np.nan if word.casefold() in _MISSING else float(word)
         except ValueError:
             if word in ("...", "…"):
                 raise RecordingError(

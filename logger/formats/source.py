@@ -102,13 +102,6 @@ class Source:
         return next(self.chunks(_HEAD_BYTES, report=False), "")
 
     @property
-    def has_code_page(self) -> bool:
-        """Whether the text is in some legacy code page, which nothing in it names."""
-        return (
-            self.encoding == "utf-8" and "\ufffd" in self.head_bytes.decode(errors="replace")[:-1]
-        )
-
-    @property
     def is_text(self) -> bool:
         """Whether control characters are rare, apart from the zeros that a power cut leaves."""
         text = self.head.rstrip("\x00")
@@ -152,6 +145,11 @@ class Source:
         """Tell the user, once, of something that was left out or taken on trust."""
         if sentence not in self.notes and len(self.notes) < _MAX_NOTES:
             self.notes.append(sentence)
+
+    def note_code_page(self) -> None:
+        """Say so if the text is in some legacy code page, which nothing in it names."""
+        if self.encoding == "utf-8" and "\ufffd" in self.head_bytes.decode(errors="replace")[:-1]:
+            self.note("The text was read as Windows-1252; if names look wrong, save it as UTF-8.")
 
     def given_rate(self, hint: str = "", usual: float | None = None) -> float:
         """The user's sample rate, for a file that has none of its own."""

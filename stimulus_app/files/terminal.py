@@ -1,6 +1,7 @@
 """A file's diagnosis as `flickerlab decode` prints it."""
 
 import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 
@@ -63,5 +64,6 @@ def _wrapped(text: str, indent: int = 0) -> str:
 
 
 def _printable(text: str) -> str:
-    """Names come from files, and must not carry escape sequences to the terminal."""
-    return "".join(filter(str.isprintable, text))
+    """Names from files must not carry escape sequences, or letters that the terminal lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return "".join(filter(str.isprintable, text)).encode(encoding, "replace").decode(encoding)

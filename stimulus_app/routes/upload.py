@@ -82,8 +82,9 @@ class _Job:
         self._worker = gevent.spawn(self._run, upload, path)
 
     def lines(self) -> Iterator[bytes]:
-        while not gevent.wait([self._worker], _PROGRESS_SECONDS):
+        while not self._worker.ready():
             yield msgspec.json.encode(self._progress) + b"\n"
+            self._worker.join(_PROGRESS_SECONDS)
         yield msgspec.json.encode(self._worker.value) + b"\n"
 
     def abandon(self) -> None:

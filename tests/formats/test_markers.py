@@ -36,6 +36,11 @@ def test_worded_markers_in_any_case_can_mean_rest_or_end_a_trial(tmp_path):
     assert spans(recording) == [(500, 500, 0), (2000, 500, -1)]
 
 
+def test_an_accented_marker_is_found_however_its_accent_is_encoded(tmp_path):
+    table = marked({500: "de\u0301but", 1500: "d\u00e9but"})
+    assert len(load_text(tmp_path, table, markers=parse_markers("DÉBUT=7")).trials) == 2
+
+
 def test_a_marker_that_is_held_lasts_as_long_as_its_trial(tmp_path):
     table = marked(dict.fromkeys(range(100, 850), "1") | dict.fromkeys(range(2000, 2750), "2"))
     assert spans(load_text(tmp_path, table, markers=MEANINGS)) == [(100, 750, 0), (2000, 750, 1)]
@@ -76,6 +81,7 @@ def test_markers_on_another_clock_are_said_to_be_so(tmp_path):
     "events",
     [
         "onset\tduration\ttrial_type\n2.0\t3\t1\n6.0\t3\t2\n",
+        'onset,duration,event,remark\n2,3,1,"good; still"\n6,3,2,\n',
         "marker;duration;time\n1;3;502,0\n2;3;506,0\n",
     ],
 )

@@ -32,6 +32,7 @@ LOGGED_AS = {
     "one array": json.dumps(BODIES, indent=1),
     "indented, one after another": "\n".join(json.dumps(body, indent=1) for body in BODIES),
     "the server's objects": json.dumps({"café [1]": BODIES}, indent=4),
+    "pasted from a chat": f"```json\n{json.dumps({'café [1]': BODIES}, indent=4)}\n```\n",
     "the server's strings": json.dumps({"café [1]": [json.dumps(body) for body in BODIES]}),
     "the server's, cut off": json.dumps({"café [1]": BODIES + BODIES[:1]})[:-500],
 }

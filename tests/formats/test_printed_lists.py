@@ -17,6 +17,7 @@ PRINTED_AS = {
     "MicroPython's array": f"array('f', {VALUES})",
     "NumPy's scalars": str(list(EEG[0])),
     "NumPy's array": np.array2string(EEG[0]),
+    "strings from a serial port": str(list(map(str, VALUES))),
     "indented JSON": json.dumps(VALUES, indent=2),
     "a buffer on each line": "\n".join(str(VALUES[at : at + 100]) for at in range(0, 600, 100)),
     "without brackets": str(VALUES)[1:-1],
@@ -41,8 +42,9 @@ def test_no_value_is_split_where_a_long_list_is_read_in_pieces(tmp_path):
     assert_array_equal(samples_of(load_text(tmp_path, str(eeg[0].tolist()), fs=256)), eeg)
 
 
-def test_none_is_a_gap(tmp_path):
-    eeg = samples_of(load_text(tmp_path, "[1, 2, None, 4, 5]", fs=256))
+@pytest.mark.parametrize("missing", ["None", "nan", "Infinity", '"n/a"'])
+def test_a_missing_value_is_a_gap(tmp_path, missing):
+    eeg = samples_of(load_text(tmp_path, f"[1, 2, {missing}, 4, 5]", fs=256))
     assert_array_equal(eeg, [[1, 2, np.nan, 4, 5]])
 
 

@@ -160,6 +160,13 @@ def test_electrodes_whose_names_look_like_other_columns_are_eeg(tmp_path):
     assert load_text(tmp_path, table, fs=FS).channels == names
 
 
+def test_an_amplifiers_housekeeping_columns_are_not_eeg_even_when_named_so(tmp_path):
+    names = ("EEG.Counter", "EEG.AF3", "EEG.Battery", "CQ.AF3", "EOG left", "Gain")
+    table = table_text(dict(zip(names, known_eeg(channels=6), strict=True)))
+    assert load_text(tmp_path, table, fs=FS).channels == ("EEG.AF3",)
+    assert load_text(tmp_path, table, fs=FS, channels=("eog",)).channels == ("EOG left",)
+
+
 def test_a_dead_or_drifting_channel_in_a_table_without_a_header_is_still_a_channel(tmp_path):
     eeg = np.array([EEG[0] / 100 + np.arange(5000), EEG[1] * 0, EEG[2] * 0 - 187500])
     recording = load_text(tmp_path, table_text(dict(enumerate(eeg)), header=False), fs=FS)

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from logger.formats import ReadOptions, RecordingError, open_recording
+from stimulus_app.cli import flickerlab
 
 FS = 250.0
 NAMES = ("O1", "Oz", "O2")
@@ -57,3 +59,14 @@ def refusal(folder, content, **options):
     with pytest.raises(RecordingError) as caught:
         load_text(folder, content, **options)
     return str(caught.value)
+
+
+def run(*arguments):
+    """`flickerlab *arguments` in this process. A traceback fails the test."""
+    return CliRunner().invoke(flickerlab, list(map(str, arguments)), catch_exceptions=False)
+
+
+def responding_eeg(frequency, seconds, fs=FS, channels=3):
+    """White noise with a sine at `frequency` that no decoder could miss."""
+    time = np.arange(round(seconds * fs)) / fs
+    return (known_eeg(len(time), channels) + 200 * np.sin(2 * np.pi * frequency * time)).round(3)

@@ -16,7 +16,10 @@ from logger.formats.table.layout import is_comment, split
 def read_event_table(source: Source, path: Path, recording: Recording) -> list[Marker]:
     """Markers from a table whose times are on the samples' clock, or count from their start."""
     with ExitStack() as resources:
-        events = _events(Source(path, source.options, resources, lambda _: None))
+        table = Source(path, source.options, resources, lambda _: None)
+        table.notes = source.notes
+        table.note_code_page()
+        events = _events(table)
     if not events:
         raise RecordingError(
             "The --events table has no markers; give it rows of a time in seconds and a marker."
@@ -32,7 +35,8 @@ def read_event_table(source: Source, path: Path, recording: Recording) -> list[M
 
 
 def _events(table: Source) -> list[Event]:
-    delimiter = next((mark for mark in "\t;," if mark in table.head), " ")
+    rows = table.head.strip().count("\n") + 1
+    delimiter = next((mark for mark in "\t;," if 2 * table.head.count(mark) > rows), " ")
     decimal = "," if delimiter != "," and "," in table.head and "." not in table.head else "."
     time, label, duration = 0, 1, None
     events = []
@@ -48,7 +52,9 @@ def _events(table: Source) -> list[Event]:
             cell = cells[time]
             seconds = parse_clock(cell) if is_clock(cell) else parse_number(cell, decimal)
             lasts = None if duration is None else parse_number(cells[duration], decimal)
-            if abs(seconds) < 1e20 and not is_empty(cells[label]):
+            if not abs(seconds) < 1e20:
+                table.note(f"Line {number} of the --events table has no time, and was left out.")
+            elif not is_empty(cells[label]):
                 events.append(Event(seconds, cells[label], lasts))
         except (ValueError, IndexError):
             raise RecordingError(
@@ -71,4 +77,6 @@ def _columns(header: list[str]) -> tuple[int, int, int | None]:
         *(place for place, name in enumerate(words) if name == "value"),
         *(place for place in range(len(header)) if place not in (time, duration)),
     ]
-    return time, (preferred or [1])[0], duration
+    if not preferred:
+        raise RecordingError("The --events table has no column of markers; add one.")
+    return time, preferred[0], duration

@@ -52,8 +52,7 @@ def read_table(source: Source) -> Recording:
             "The file has no rows of numbers; give a table of samples, a printed list, "
             "a packet log, or an EDF, BDF or NPZ file."
         )
-    if source.has_code_page:
-        source.note("The text was read as Windows-1252; if names look wrong, save it as UTF-8.")
+    source.note_code_page()
     table = _load(source, layout)
     rows = table.spool.rows
     if rows == 0:
@@ -136,6 +135,8 @@ def _eeg_columns(
         return [(columns + others)[place] for place in places], tuple(channels[p] for p in places)
     if not columns:
         raise _no_eeg(table.names)
+    if has_header and any(not table.names[column] for column in table.having(Role.OTHER)):
+        source.note("A column that the header does not name was left out.")
     if not has_header and 1 < len(table.roles) > len(columns) and not any(table.names):
         source.note(
             f"The table has no header; by their values, {len(columns)} of its "

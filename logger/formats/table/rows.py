@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -87,21 +88,20 @@ class RowReader:
         if widths != {self._usual_cells} or '"' in text or not all(map(str.strip, lines)):
             return None
         if self._layout.decimal == ",":
-            if "." in text or (self._converters and delimiter == ","):
+            if "." in text or delimiter == ",":
                 return None
             lines = text.replace(",", ".").split("\n")
         try:
-            block = np.loadtxt(
+            return np.loadtxt(
                 lines,
                 delimiter=None if delimiter == WHITESPACE else delimiter,
                 usecols=self._columns,
-                converters=self._converters,
+                converters=cast("dict[int | str, Converter]", self._converters),
                 comments=None,
                 ndmin=2,
             )
         except ValueError:
             return None
-        return block
 
     def _read_untidy(self, first_number: int, lines: list[str]) -> Samples:
         rows: list[list[float]] = []

@@ -1,0 +1,96 @@
+"""The upload page in Chromium, and the route behind it."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.sample_files import responding_eeg, table_text, timed_columns
+from tests.support.server import Server, wait_for
+
+PATIENCE = {"timeout": 60_000}
+
+
+@pytest.fixture(scope="module")
+def spool(tmp_path_factory):
+    return tmp_path_factory.mktemp("spool")
+
+
+@pytest.fixture(scope="module")
+def host(tmp_path_factory, spool):
+    server = Server(tmp_path_factory.mktemp("server"), env={"TMPDIR": str(spool)}).start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def upload(host, page):
+    host.sign_in(page)
+    page.goto(f"{host.url}/dashboard/upload")
+    return page
+
+
+def as_file(name, text):
+    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+
+
+def test_the_page_asks_for_the_rate_and_ends_on_the_diagnosis(host, upload, recordings):
+    before = host.summary()["packets"]
+    upload.set_input_files("#file", recordings / "files/headband-off-head.txt")
+    upload.get_by_label("Sample rate").fill("256")
+    upload.get_by_label("Frequencies").fill("7, 10, 12")
+    upload.click("#decode")
+    expect(upload.locator("#answer h2")).to_contain_text("off the skin", **PATIENCE)
+    expect(upload.locator("[data-finding]")).to_have_count(2)
+    assert host.summary()["packets"] == before
+
+
+def test_the_page_asks_what_markers_mean_and_saves_the_trials(host, upload, recordings):
+    upload.set_input_files("#file", recordings / "files/muse.csv")
+    upload.get_by_label("Marker 1").fill("30")
+    upload.get_by_label("Marker 2").fill("20")
+    upload.click("#decode")
+    expect(upload.locator("#details")).to_contain_text("strongest on Right AUX", **PATIENCE)
+    upload.click("#save")
+    expect(upload.locator("#saved")).to_contain_text("32 trials in muse", **PATIENCE)
+    host.wait_analysed(32)
+    assert {packet["reference_decision"] for packet in host.packets("session=muse")} >= {20, 30}
+    assert host.get(upload.get_attribute("#saved a", "href")).status == 200
+
+
+def test_a_refusal_is_shown_and_a_files_text_stays_text(upload):
+    upload.set_input_files("#file", as_file("notes.txt", "Nothing but words.\n"))
+    expect(upload.get_by_role("alert")).to_contain_text("no rows of numbers", **PATIENCE)
+    table = table_text(timed_columns(responding_eeg(12, 8))).replace("Oz", "<img src=x> Oz")
+    upload.set_input_files("#file", as_file("<b>.csv", table))
+    upload.get_by_label("Frequencies").fill("7, 12")
+    upload.click("#decode")
+    expect(upload.locator("#details")).to_contain_text("<img src=x> Oz", **PATIENCE)
+    assert upload.locator("main img, main b").count() == 0
+    upload.set_viewport_size({"width": 360, "height": 700})
+    assert upload.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_file_beyond_the_packet_limit_reports_progress_and_leaves_no_copy(host, spool):
+    body = table_text(timed_columns(responding_eeg(12, 800))).encode()
+    assert len(body) > 4 * 2**20
+    reply = host.post("/dashboard/upload?frequencies=7,12", body)
+    *progress, result = map(json.loads, reply.text.splitlines())
+    assert progress
+    assert all(0 <= line["share"] <= 1 for line in progress)
+    assert result["summary"]["state"] == "responding"
+    wait_for(lambda: not any(spool.iterdir()), "the upload to be deleted")
+
+
+@pytest.mark.parametrize(
+    ("query", "options", "status"),
+    [
+        ("", {"token": False}, 401),
+        ("fs=fast", {}, 400),
+        ("markers=1", {}, 400),
+        ("", {"headers": {"Content-Length": str(2**31 + 1)}}, 413),
+    ],
+)
+def test_a_bad_request_is_refused_before_the_file_is_read(host, query, options, status):
+    reply = host.post(f"/dashboard/upload?{query}", b"1\n", **options)
+    assert (reply.status, list(reply.json())) == (status, ["error"])
