@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from logger.store.schema import belongs_to, devices, metadata, packets, sessions
+from logger.store.schema import belongs_to, devices, metadata, packets, sessions, upsert
 
 analyses = sa.Table(
     "analyses",
@@ -89,7 +89,7 @@ def advance(
     wanted = {window.packet_id for window in new}
     kept = set(connection.scalars(sa.select(packets.c.id).where(packets.c.id.in_(wanted))))
     if rows := [w._asdict() | {"analysis_id": analysis_id} for w in new if w.packet_id in kept]:
-        connection.execute(windows.insert(), rows)
+        connection.execute(upsert(connection, windows).on_conflict_do_nothing(), rows)
     return True
 
 

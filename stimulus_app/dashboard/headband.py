@@ -87,6 +87,8 @@ def _assumption(latest: dict[str, Any]) -> str:
 
 def _confusion(cells: dict[str, dict[str, int]]) -> dict[str, Any]:
     """Packets by the headband's decision (rows) and the reference's (columns)."""
+    if cells.keys() <= {"none"}:
+        cells = {}  # with no decision from the headband, as in a file, there is nothing to compare
     named = {*cells, *(key for row in cells.values() for key in row)} - {"none"}
     targets = sorted(named, key=float)
     rows = [*targets, "none"] if "none" in cells else targets

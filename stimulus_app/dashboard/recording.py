@@ -176,8 +176,9 @@ def _spectrogram(
             offsets = centres[inside] - stretch.start
             power[inside] = spectrogram(_samples(stretch, channel), stretch.fs, offsets, hertz)
     known = np.isfinite(power).all(axis=1)
-    # Not the maximum, or one blink would darken everything else.
-    top = np.quantile(power[known], 0.995) if known.any() else 0
+    # Not the maximum, or a blink or the mains line would darken everything else.
+    middle, high = np.quantile(power[known], [0.5, 0.995]) if known.any() else (0, 0)
+    top = min(high, middle + 0.75 * _DECIBELS)
     levels = np.clip(np.nan_to_num((power - top) / _DECIBELS + 1, posinf=1, neginf=0), 0, 1) * 255
     half_row = (hertz[1] - hertz[0]) / 2
     return {

@@ -190,3 +190,21 @@ def test_the_report_stands_alone_and_keeps_names_as_text(server, page, tmp_path)
 def test_the_report_scores_both_decisions_against_the_cues(server):
     report = server.get(f"{session_path(server, 'pilot')}/report").text
     assert len(re.findall(r"100% <small[^>]*>of 105", report)) >= 3
+
+
+def test_an_experiments_report_scores_its_participants_until_one_is_deleted(server):
+    targets = [{"frequency": frequency} for frequency in (8, 13)]
+    timing = {"cue": 0, "flicker": 2, "rest": 0, "repeats": 1}
+    design = {"stimulus": {"targets": targets}, **timing}
+    session = server.post("/api/v1/experiments", {"design": design}).json()["id"]
+    api, report = f"/api/v1/experiments/{session}", f"/dashboard/sessions/{session}/report"
+    [person] = server.post(f"{api}/participants", {"simulated": 1}).json()["participants"]
+    server.post(f"{api}/control", {"action": "start"})
+    wait_for(lambda: server.get(f"{api}/results").json()["reference"], "a judged trial")
+
+    assert re.search(rf"<th>{person['name']}</th>.*bits/min", server.get(report).text, re.DOTALL)
+
+    delete = f"/dashboard/participants/{person['id']}/delete"
+    assert delete in server.get(f"/dashboard/sessions/{session}").text
+    assert submit(server, delete, confirm="delete").status == 303
+    assert f"<th>{person['name']}</th>" not in server.get(report).text

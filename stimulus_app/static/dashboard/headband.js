@@ -155,8 +155,8 @@ function showFindings(findings) {
 
 /** @param {{counts: number[][], rows: string[], columns: string[]}} matrix */
 function showConfusion(matrix) {
-  const none = element("p", { class: "empty small" }, "The reference has not been able to run on any packet.");
-  fill(find("#confusion"), matrix.rows.length ? confusionMatrix({ ...matrix, rowTitle: "Headband", columnTitle: "Reference" }) : none);
+  find("#confusion-card").hidden = matrix.rows.length === 0;
+  fill(find("#confusion"), confusionMatrix({ ...matrix, rowTitle: "Headband", columnTitle: "Reference" }));
 }
 
 /** @param {{received_at: number, text: string}[]} messages */

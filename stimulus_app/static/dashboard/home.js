@@ -61,7 +61,7 @@ function rollEntry(headband) {
 /** @param {Record<string, any>[]} screens */
 function showScreens(screens) {
   if (screens.length === 0) {
-    fill(find("#screens"), element("p", { class: "muted small" }, "None is open. Each reports its refresh rate and dropped frames here."));
+    fill(find("#screens"), element("p", { class: "muted small" }, "None is open. Each reports its refresh rate and dropped frames here, or on its experiment's page if it has joined one."));
     return;
   }
   const head = ["State", "Targets", "Refresh", "Dropped frames"].map((title) => element("th", {}, title));

@@ -8,7 +8,9 @@ import { findingItems } from "./findings.js";
 
 const HEIGHT = 200;
 const HARMONICS = [2, 3];
-const NARROWEST_LABEL = 16;
+const NARROWEST_LABEL = 14;
+/** With more targets than this, those that were chosen are set apart from the rest. */
+const MOST_IN_FULL = 4;
 
 /** @returns {(packet: Record<string, any>) => void} shows what the server's packet view gives */
 export function packetPanel() {
@@ -90,14 +92,19 @@ function markTargets({ ctx: pen, bbox, valToPos }, targets, best) {
   pen.font = `600 ${11 * devicePixelRatio}px Inter, system-ui, sans-serif`;
   pen.textAlign = "center";
   pen.textBaseline = "bottom";
-  let labelled = -Infinity;
-  for (const target of targets.toSorted((a, b) => a - b)) {
+  const crowded = targets.length > MOST_IN_FULL;
+  /** @type {number[]} */
+  const labelled = [];
+  for (const target of targets.toSorted((a, b) => Number(b === best) - Number(a === best))) {
+    pen.globalAlpha = crowded && target !== best ? 0.3 : 1;
     const x = line(target);
     const label = String(Number(target.toFixed(2)));
-    if (x === null || x - labelled < Math.max(NARROWEST_LABEL * devicePixelRatio, pen.measureText(label).width + 2)) continue;
+    const room = Math.max(NARROWEST_LABEL * devicePixelRatio, pen.measureText(label).width + 2);
+    if (x === null || (crowded && target !== best) || labelled.some((other) => Math.abs(x - other) < room)) continue;
     pen.fillText(label, x, bbox.top - 3 * devicePixelRatio);
-    labelled = x;
+    labelled.push(x);
   }
+  pen.globalAlpha = 1;
   pen.setLineDash([2 * devicePixelRatio, 4 * devicePixelRatio]);
   if (best) for (const harmonic of HARMONICS) line(best * harmonic);
   pen.restore();
@@ -106,8 +113,10 @@ function markTargets({ ctx: pen, bbox, valToPos }, targets, best) {
 /** @param {Record<string, any>} packet */
 function scoreTable({ scores, device_decision: device, reference_best: best }) {
   /** @type {{frequency: number, device: number | null, reference: number | null}[]} */
-  const targets = scores;
+  const targets = [...scores];
   if (targets.length === 0) return element("p", { class: "muted small" }, "This packet has no scores.");
+  const chosen = (/** @type {{frequency: number}} */ { frequency }) => Number(frequency === device || frequency === best);
+  if (targets.length > MOST_IN_FULL) targets.sort((a, b) => chosen(b) - chosen(a) || (b.reference ?? 0) - (a.reference ?? 0));
   const deviceTop = Math.max(...targets.map((target) => target.device ?? 0));
   const referenceTop = Math.max(...targets.map((target) => target.reference ?? 0));
   const rows = targets.map((target) =>

@@ -102,7 +102,7 @@ function drawCues({ ctx: pen, bbox, valToPos }, cues) {
     pen.fillStyle = `${colour("warn")}1f`;
     pen.fillRect(left, bbox.top, width, bbox.height);
     pen.fillStyle = colour("warn");
-    if (pen.measureText(label).width < width) pen.fillText(label, left + width / 2, bbox.top + 3 * devicePixelRatio);
+    if (pen.measureText(label).width + 10 * devicePixelRatio < width) pen.fillText(label, left + width / 2, bbox.top + 3 * devicePixelRatio);
   }
   pen.restore();
 }
