@@ -9,7 +9,7 @@ import time
 import gevent
 
 from logger.store import judging, participants
-from stimulus_app.experiments import calibrator, control, judge
+from stimulus_app.experiments import calibrator, control, judge, models
 from stimulus_app.services import Services
 
 #: Participants judged in one commit: enough to share its cost, few enough to keep feedback prompt.
@@ -25,6 +25,13 @@ class Loops:
         self._news = services.events.subscribe("own-verdicts", "own-trials", limit=1)
         for step in (self._judge, self._calibrate, self._release):
             services.keep_running(step)
+        gevent.spawn(self._warm_up)
+
+    def _warm_up(self) -> None:
+        """Spare the first trial's feedback a second of imports, once experiments are in use."""
+        with self._services.events.subscribe("experiment") as changes:
+            changes.take()
+        self._services.offload(models.warm_up)
 
     def _judge(self) -> None:
         waiting = self._services.read(judging.waiting)

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 import decoder
 from decoder.model import Model
 from logger.packet import digest
@@ -88,6 +90,12 @@ def new_reference(stimulus: Stimulus, fs: float, refresh_rate: int, phase_locked
 @lru_cache(maxsize=64)
 def uncalibrated(stimulus: Stimulus, fs: float, refresh_rate: int) -> Model:
     return new_reference(stimulus, fs, refresh_rate, phase_locked=False)
+
+
+def warm_up() -> None:
+    """Decode something, so that the parts of SciPy that are imported on first use are loaded."""
+    noise = np.random.default_rng(0).standard_normal((1, 1, 128))
+    decoder.create("reference", frequencies=[7, 10], fs=64).evidence(noise)
 
 
 @lru_cache(maxsize=512)

@@ -18,6 +18,8 @@ from stimulus_app.stimulus import Stimulus
 LATENCY = 0.14
 #: A window that a gap has shortened is still decoded if it is this long, in seconds.
 SHORTEST_PART = 1.0
+#: Samples on each side that are used to interpolate between two.
+_TAPS = 4
 #: Assumed for a screen that reported no rate, in Hz.
 _USUAL_REFRESH_RATE = 60
 
@@ -119,6 +121,8 @@ def _part(stretch: Stretch, start: float, seconds: float, timing: Timing) -> Win
 
 def _advanced(eeg: NDArray[np.float64], samples: float) -> NDArray[np.float64]:
     """Move a window by a fraction of a sample: at 64 Hz, half of one is 42° of a 15 Hz cycle."""
-    from scipy import ndimage
-
-    return np.stack([ndimage.shift(row, -samples, order=5, mode="mirror") for row in eeg])
+    distance = np.arange(-_TAPS, _TAPS + 1) - samples
+    lanczos = np.sinc(distance) * np.sinc(distance / (_TAPS + 1))
+    last = eeg.shape[1] - 1
+    mirrored = np.clip(last - abs(last - abs(np.arange(-_TAPS, last + _TAPS + 1))), 0, last)
+    return np.stack([np.correlate(row, lanczos / lanczos.sum()) for row in eeg[:, mirrored]])
