@@ -16,9 +16,10 @@ _MOST_CHANNELS, _MOST_SOURCES = 32, 8
 _WIDTH_HZ, _WIDTH_SHARE = 1.5, 0.1
 _NOISE_FLOOR = 1e-3
 _LOCKING_SOURCES = 2
-_WEAKEST, _STRONGEST = 1.0, 300.0
+_WEAKEST, _TYPICAL_STRENGTH, _STRONGEST = 0.4, 5.0, 300.0
 # Weak trials say little either way, and then there is more to gain from templates than to lose.
-_LEAST_LOG_ODDS = -3.0
+_LEAST_LOG_ODDS = -4.0
+_REPEATS_FOR_A_MEAN = 3
 _LEAST_OWN_WEIGHT = 0.4
 
 
@@ -44,11 +45,11 @@ def learn(setup: Setup, eeg: Floats, target: Indices, phases: Floats | None) -> 
     if phases is None:
         return learned
     leading = own @ rotation[:_LOCKING_SOURCES].T
-    sharing, log_odds = find_locking(leading, target, np.array(setup.frequencies))
+    likeness, log_odds = find_locking(leading, target, np.array(setup.frequencies))
     learned["log_odds"] = np.array(log_odds)
     if log_odds < _LEAST_LOG_ODDS:
         return learned
-    return learned | _templates(band, Prior(band, phases, sharing), filters, white, target)
+    return learned | _templates(band, Prior(band, phases, likeness), filters, white, target)
 
 
 def levels(eeg: Floats) -> Floats:
@@ -69,7 +70,7 @@ def apply_filters(filters: Floats, values: Floats) -> Floats:
 
 
 def _noise_whitener(lines: Lines, values: Floats, target: Indices) -> Floats:
-    """(bins, sources, channels): what makes the trials white, apart from their own lines."""
+    """(bins, sources, channels): what makes the trials white, once their responses are taken out."""
     band = lines.band
     most = min(max(len(values) * len(band.hertz) // _VALUES_PER_CHANNEL, 1), _MOST_CHANNELS)
     overall = whitener((values @ values.mT).mean(axis=0))[-most:]
@@ -77,10 +78,15 @@ def _noise_whitener(lines: Lines, values: Floats, target: Indices) -> Floats:
     residual = overall @ values
     left = band.left.copy()
     for k in np.unique(target):
-        strongest = lines.probes[lines.weights[:, k] > _LEAST_OWN_WEIGHT]
-        basis = orthonormal(strongest.reshape(-1, len(left)))
-        residual[target == k] -= residual[target == k] @ basis.T @ basis
-        left -= (basis**2).sum(axis=0) * np.mean(target == k)
+        own = target == k
+        if own.sum() >= _REPEATS_FOR_A_MEAN:
+            residual[own] -= residual[own].mean(axis=0)
+            left -= band.left / len(target)
+        else:
+            strongest = lines.probes[lines.weights[:, k] > _LEAST_OWN_WEIGHT]
+            basis = orthonormal(strongest.reshape(-1, len(left)))
+            residual[own] -= residual[own] @ basis.T @ basis
+            left -= (basis**2).sum(axis=0) * own.mean()
     hertz = band.bin_hertz[:, None]
     width = np.maximum(_WIDTH_HZ + _WIDTH_SHARE * hertz, band.resolution)
     kernel = np.exp(-0.5 * ((band.hertz - hertz) / width) ** 2)
@@ -108,13 +114,13 @@ def _templates(
     members = target == np.arange(len(band.setup.frequencies))[:, None]
     counts = members.sum(axis=1).astype(float)
     sums = np.tensordot(members, white, 1)
-    power, axes = np.linalg.eigh((sums @ prior.times(sums).mT).sum(axis=0))
+    power, axes = np.linalg.eigh((sums @ prior.times(sums, 1 / _TYPICAL_STRENGTH).mT).sum(axis=0))
     rotation = axes.T[::-1][:_MOST_SOURCES]
 
     # The expected `power` is a + b × strength; seeded draws estimate these two traces.
     root = np.sqrt(counts)[:, None, None]
     draws = np.random.default_rng(0).choice([-1.0, 1.0], (len(counts), 32, sums.shape[-1]))
-    images = root * prior.times(root * draws)
+    images = root * prior.times(root * draws, 1 / _TYPICAL_STRENGTH)
     a, b = (draws * images).sum() / 32, (images**2).sum() / 32
     strengths = (power[::-1][:_MOST_SOURCES] - a) / b
     strengths[0] = max(strengths[0], _WEAKEST)

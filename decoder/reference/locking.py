@@ -5,21 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from decoder.reference.response import POWERS, Complexes, Sharing, similarity, undelay
+from decoder.reference.response import ORDERS, POWERS, Complexes
 from decoder.validation import Floats, Indices
 
 # A window may start up to a second after the onset; the visual pathway takes about 0.13 s.
 _DELAYS = np.arange(-1.0, 0.4, 0.005)
+_USUAL_DELAY = 0.2
 # Even a locked response varies from trial to trial, by this share of its power.
 _JITTER = 0.2
 _WEAKEST = 0.3
-_SHARING_LOG_PRIOR = 3.0
+_SMOOTH_HZ, _SHARED = 5.0, 0.7
+# The phases given may not describe the stimulus, and then each target stands alone.
+_CHANCE_UNRELATED = 0.1
 
 
 class Locking(NamedTuple):
-    """The likeliest relation between the targets, and how well any such relation does."""
+    """How the targets' responses are related, and how well that accounts for the trials."""
 
-    sharing: Sharing
+    likeness: Complexes
+    """(orders, targets, targets): the correlation of amplitudes, over all plausible delays."""
     log_odds: float
     """Log likelihood ratio of locked trials to trials with phases of their own."""
 
@@ -40,21 +44,24 @@ def find_locking(lines: Complexes, target: Indices, frequencies: Floats) -> Lock
     sums /= np.sqrt(noise)[:, None]
     baseline = _gain(abs(lines) ** 2 / noise, seen[..., None] * (1 - _JITTER) * power / noise).sum()
 
-    def fit(smooth: bool, delays: Floats) -> Floats:
-        kernels = similarity(frequencies, smooth) * root[:, :, None] * root[:, None, :]
-        values, vectors = np.linalg.eigh(kernels)
-        modes = vectors.mT @ (undelay(frequencies, delays)[..., None] * sums)
+    def fit(likeness: Floats, turned: Complexes) -> Floats:
+        values, vectors = np.linalg.eigh(likeness * root[:, :, None] * root[:, None, :])
         variance = np.maximum(values, 0)[..., None] * ((1 - _JITTER) * power / noise)[:, None]
-        return _gain(abs(modes) ** 2, variance).sum(axis=(1, 2, 3)) - baseline
+        return _gain(abs(vectors.mT @ turned) ** 2, variance).sum(axis=(-3, -2, -1)) - baseline
 
-    by_delay, alone = fit(True, _DELAYS), fit(False, np.zeros(1))[0]
+    multiples, alone = np.outer(ORDERS, frequencies), np.eye(len(frequencies))
+    apart = multiples[:, :, None] - multiples[:, None, :]
+    smooth = _SHARED * np.exp(-0.5 * (apart / _SMOOTH_HZ) ** 2) + (1 - _SHARED) * alone
+    undelay = np.exp(2j * np.pi * _DELAYS[:, None, None] * multiples)
     # Evenly spaced targets cannot tell a delay from one a whole beat longer: prefer the shorter.
-    prior = special.log_softmax(-abs(_DELAYS) / 0.2)
-    together = special.logsumexp(by_delay + prior)
-    sharing = Sharing(
-        float(_DELAYS[(by_delay + prior).argmax()]), bool(together > alone - _SHARING_LOG_PRIOR)
+    prior = special.log_softmax(-abs(_DELAYS) / _USUAL_DELAY) + np.log1p(-_CHANCE_UNRELATED)
+    fits = np.append(
+        prior + fit(smooth, undelay[..., None] * sums), np.log(_CHANCE_UNRELATED) + fit(alone, sums)
     )
-    return Locking(sharing, float(np.logaddexp(together, alone) - np.log(2)))
+    belief = special.softmax(fits)
+    undelay = np.moveaxis(undelay, 0, -1)
+    likeness = smooth * (undelay.conj() * belief[:-1] @ undelay.mT) + belief[-1] * alone
+    return Locking(likeness, float(special.logsumexp(fits)))
 
 
 def _gain(power: Floats, variance: Floats) -> Floats:

@@ -6,8 +6,6 @@ part and a part that dies away after the onset. Whatever is not a line gets a sm
 Variances are in units of the noise, which has been made white.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,25 +16,12 @@ from decoder.validation import Floats
 Complexes = NDArray[np.complex128]
 
 # Each order's share of the fundamental's signal-to-noise ratio; see `lines` for negative orders.
-_POWERS = {1: 1.0, 2: 0.5, 3: 0.3, 4: 0.2, 5: 0.1, -1: 0.3, -2: 0.3, -3: 0.3}
+_POWERS = {1: 1.0, 2: 0.7, 3: 0.35, 4: 0.2, 5: 0.1, -1: 0.4, -2: 0.4, -3: 0.4}
 ORDERS = np.array(list(_POWERS))
 POWERS = np.array(list(_POWERS.values()))
-_SMOOTH_HZ = 5.0
-_PRIVATE_SHARE = 0.2
-_ONSET_SECONDS, _ONSET_POWER = 0.2, 0.3
-_BROADBAND_POWER = 0.03
-_COMMON_POWER = 0.01
+_ONSET_SECONDS, _ONSET_POWER = 0.2, 0.2
+_BROADBAND_POWER = 0.2
 _TYPICAL_SECONDS = 0.75
-_BBF = 1e3
-
-
-class Sharing(NamedTuple):
-    """How the targets' responses are related."""
-
-    delay: float
-    """From the stimulus to the response, less the time from onset to the window (s)."""
-    smooth: bool
-    """False where the phases given do not describe the stimulus, so each target stands alone."""
 
 
 def line_waves(band: Band, phases: Floats, envelope: Floats | float = 1) -> Floats:
@@ -51,28 +36,12 @@ def amplitudes(values: Floats, waves: Floats) -> Complexes:
     return (values @ waves.mT).view(np.complex128)[..., 0]
 
 
-def similarity(frequencies: Floats, smooth: bool) -> Floats:
-    """(orders, targets, targets): how alike two targets' amplitudes are, with no delay."""
-    apart = ORDERS[:, None, None] * (frequencies[:, None] - frequencies)
-    shared = (1 - _PRIVATE_SHARE) * smooth
-    return shared * np.exp(-0.5 * (apart / _SMOOTH_HZ) ** 2) + (1 - shared) * np.eye(
-        len(frequencies)
-    )
-
-
-def undelay(frequencies: Floats, delay: Floats | float) -> Complexes:
-    """(*delay.shape, orders, targets): the rotation that takes a delay out of each amplitude."""
-    return np.exp(2j * np.pi * np.multiply.outer(delay, np.outer(ORDERS, frequencies)))
-
-
 class Prior:
     """The covariance of (targets, sources, values) arrays, for a source of strength one."""
 
-    def __init__(self, band: Band, phases: Floats, sharing: Sharing) -> None:
-        frequencies = np.array(band.setup.frequencies)
-        rotation = undelay(frequencies, sharing.delay)
-        kernels = similarity(frequencies, sharing.smooth) * POWERS[:, None, None]
-        self._steady = kernels * rotation.conj()[:, :, None] * rotation[:, None, :]
+    def __init__(self, band: Band, phases: Floats, likeness: Complexes) -> None:
+        """`likeness` is (orders, targets, targets): the correlation of the lines' amplitudes."""
+        self._steady = likeness * POWERS[:, None, None]
         # A steady line gathers strength with time; the onset and each broadband value do not.
         brief = _TYPICAL_SECONDS * band.resolution
         onset = np.exp(-band.time / _ONSET_SECONDS)
@@ -80,23 +49,24 @@ class Prior:
         self._kernels = np.concatenate([self._steady, self._steady * _ONSET_POWER * brief])
         waves = np.concatenate([line_waves(band, phases), line_waves(band, phases, onset)])
         self._waves = np.moveaxis(waves, 0, 1).reshape(len(phases), -1, waves.shape[-1])
-        self._broadband = brief * min(brief, 1) * band.left / (1 + (band.hertz / _BBF) ** 2)
+        self._broadband = _BROADBAND_POWER * brief * min(brief, 1) * band.left
 
-    def times(self, values: Floats) -> Floats:
+    def times(self, values: Floats, broadband_gain: float) -> Floats:
         """The covariance times `values`."""
         lines = (values @ self._waves.mT).view(np.complex128)
         lines = np.ascontiguousarray((self._kernels @ lines.transpose(2, 0, 1)).transpose(1, 2, 0))
-        broadband = _BROADBAND_POWER * values + _COMMON_POWER * values.sum(axis=0)
-        return lines.view(np.float64) @ self._waves + self._broadband * broadband
+        return lines.view(np.float64) @ self._waves + broadband_gain * self._broadband * values
 
     def posterior_mean(self, means: Floats, counts: Floats, strengths: Floats) -> Floats:
         """The likeliest responses, given each target's mean of `counts` trials."""
         from scipy.sparse.linalg import LinearOperator, cg
 
         root = np.sqrt(counts)[:, None, None]
+        # Only the lines' strength is estimated: the leading source's broadband term is fixed.
+        gain = 1 / strengths[0]
 
         def response(weights: Floats) -> Floats:
-            return self.times(root * weights.reshape(means.shape)) * strengths[:, None]
+            return self.times(root * weights.reshape(means.shape), gain) * strengths[:, None]
 
         system = LinearOperator(
             (means.size, means.size), lambda x: x + (root * response(x)).ravel(), dtype=float
