@@ -88,7 +88,7 @@ def main() -> None:
     (hour, hour_peak), (ten, ten_peak) = diagnosis_cost(60), diagnosis_cost(600)
     print(f"diagnosis: 1 h in {hour:.1f} s, {hour_peak:.0f} MB")
     print(f"           10 h in {ten / hour:.1f} times as long, {ten_peak:.0f} MB")
-    for response in (5.0, 2.5, 1.5):
+    for response in (5.0, 2.5):
         start, end = reaction(response)
         print(f"response of {response} µV: noticed after {start:.0f} s, its end after {end:.0f} s")
     idle = [seen for key in range(10) for _, seen in seeing(stock_packets(key, 3600, 4, []))]

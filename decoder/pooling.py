@@ -30,8 +30,8 @@ _FOUND = -math.log(0.005)
 _HINTED = -math.log(0.1)
 _GONE = -math.log(0.005)
 _MOST_SUPPORT = 12.0
-# The mean of −ln p at which one window in five is significant at 1%.
-_TYPICAL_STRENGTH = 3.0
+# The mean of −ln p at which one window in five, and two in five, are significant at 1%.
+_TYPICAL_STRENGTH, _CLEAR_STRENGTH = 3.0, 5.0
 _STRENGTH_MEMORY = 10
 
 
@@ -107,6 +107,7 @@ class ResponseMonitor:
     doubt: float = 0.0
     strength: float = _TYPICAL_STRENGTH
     found: bool = False
+    strong: bool = False
     stopped: bool = False
     tally: Tally = field(default_factory=Tally)
     """Windows since the response began or ended."""
@@ -125,11 +126,6 @@ class ResponseMonitor:
         """Whether the evidence leans towards a response."""
         return self.support >= _HINTED
 
-    @property
-    def strong(self) -> bool:
-        """Whether the response is at least that of a typical single electrode."""
-        return self.strength >= _TYPICAL_STRENGTH
-
     def add(
         self, p_value: float, target_p: Sequence[float], significant: bool, seconds: float
     ) -> None:
@@ -143,7 +139,7 @@ class ResponseMonitor:
         """The response has ended, or the signal has; only new evidence will restore it."""
         self.support = self.doubt = 0.0
         self.strength = _TYPICAL_STRENGTH
-        self.found, self.stopped = False, True
+        self.found, self.strong, self.stopped = False, False, True
         self.tally, self.rising, self.rising_surprise = Tally(), Tally(), []
 
     def _update(self, surprise: float) -> None:
@@ -155,6 +151,9 @@ class ResponseMonitor:
             self._watch_for_end(surprise)
         else:
             self._watch_for_start(surprise)
+        # Two thresholds keep a borderline headband from flapping between strong and weak.
+        needed = _TYPICAL_STRENGTH if self.strong else _CLEAR_STRENGTH
+        self.strong = self.found and self.strength >= needed
 
     def _watch_for_start(self, surprise: float) -> None:
         if not self.support:

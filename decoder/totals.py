@@ -17,7 +17,8 @@ from decoder.validation import Indices
 _SIGNIFICANCE = 0.01
 # Below this, "no response" would say more about the recording's length than about its wearer.
 _ENOUGH_SECONDS = 8.0
-_TYPICAL_SHARE = 0.2
+# Lower than for a live headband, since a recording includes its rests.
+_CLEAR_SHARE = 0.2
 # A finding describes the whole recording once it touches this share of the windows. An electrode
 # that acts up briefly while the others carry on is noted on those windows only.
 _LEAST_SHARE = {"mains": 0.25, "artefact": 0.02}
@@ -89,7 +90,7 @@ class Totals:
         """How strong the response is, given `p_value()`."""
         if p_value <= _SIGNIFICANCE:
             clear = sum(look <= _SIGNIFICANCE for look in self._look_p)
-            return "strong" if clear >= _TYPICAL_SHARE * len(self._look_p) else "weak"
+            return "strong" if clear >= _CLEAR_SHARE * len(self._look_p) else "weak"
         return "none" if self.tally.seconds >= _ENOUGH_SECONDS else "undecided"
 
     def details(self, names: Sequence[str]) -> dict[str, str]:
