@@ -68,7 +68,7 @@ class FreeUse:
         decode = self._early if self.design.commands == "early" else self._each_second
         made: list[Selection] = []
         try:
-            for selection in decode(progress, stretches) if stretches else ():
+            for selection in decode(progress, stretches):
                 made.append(selection)
                 progress.problem = None
         except ValueError as error:

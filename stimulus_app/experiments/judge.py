@@ -18,7 +18,7 @@ from logger.store.trials import NO_TARGET, Judgement, Trial
 from stimulus_app.experiments import models, reports, schedule, windows
 from stimulus_app.experiments.design import stored_design
 from stimulus_app.experiments.free_use import FreeUse, Progress
-from stimulus_app.experiments.judgement import judge
+from stimulus_app.experiments.judgement import NO_SAMPLES, judge
 
 #: For one participant in one pass, which bounds memory after a backlog.
 _TRIALS_AT_ONCE = 20
@@ -174,10 +174,10 @@ def _carry_on(database: Database, case: Case, progress: Progress, found: list[Re
     use = FreeUse(
         design, design.stimulus, run, calibrated, reports.steady_timing(person, design.stimulus)
     )
-    stretches = windows.stretches_of(found)
-    selections = use.advance(progress, stretches)
-    if not stretches:
-        progress.cursor = now - run.start
+    if stretches := windows.stretches_of(found):
+        selections = use.advance(progress, stretches)
+    else:
+        selections, progress.cursor, progress.problem = [], now - run.start, NO_SAMPLES
     case.changes["free_use"] = msgspec.to_builtins(progress)
     for selection in selections[-_MOST_ANNOUNCED:]:
         target = _named(selection.target)

@@ -13,7 +13,7 @@ from stimulus_app.stimulus import Stimulus
 #: A decision made further than this, in seconds, from a window's end is not about that window.
 _DECISION_REACH = 2.5
 _SAME_HZ = 0.05
-_NO_SAMPLES = "The headband sent no samples; stock firmware needs send_raw=True."
+NO_SAMPLES = "The headband sent no samples; stock firmware needs send_raw=True."
 _GAP = "Less than a second of unbroken EEG fell within the trial; send packets more often."
 
 
@@ -25,7 +25,7 @@ def judge(
     window = windows.window_of(design, trial, found)
     if window is None:
         sent_samples = any(record.packet.eeg is not None for record in found)
-        return Judgement(**said, reason=_GAP if sent_samples else _NO_SAMPLES)
+        return Judgement(**said, reason=_GAP if sent_samples else NO_SAMPLES)
     timing: dict[str, Any] = {
         "seconds": window.seconds,
         "uncertainty": window.uncertainty,

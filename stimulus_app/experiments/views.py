@@ -6,7 +6,8 @@ from typing import Any
 
 import msgspec
 
-from logger.store import calibrations, experiments, participants, trials
+from decoder.findings import FINDINGS
+from logger.store import calibrations, experiments, participants, tallies, trials
 from logger.store.calibrations import Calibration
 from logger.store.experiments import Experiment, Run
 from logger.store.participants import Participant
@@ -55,12 +56,13 @@ def overview(connection: Any, session_id: int, now: float) -> dict[str, Any] | N
         outcomes[outcome.participant_id].append(outcome)
     calibrated = _calibrations(connection, design, session_id, people, now)
     alpha = _alpha_answers(connection, session_id) if design.mode == "eyes" else {}
+    faults = _signal_faults(connection, session_id)
     claims = {person.id for person in control.sound_claims(connection, people)}
     return heading(experiment, now) | {
         "headbands": participants.headbands(connection, _HEADBAND_CHOICES),
         "participants": [
             _person(person)
-            | {"claim_holds": person.id in claims}
+            | {"claim_holds": person.id in claims, "signal_fault": faults.get(person.device_id)}
             | scores.tally(outcomes[person.id])
             | scores.accuracies(design, outcomes[person.id])
             | {"calibration": calibrated.get(person.id), "alpha": alpha.get(person.id)}
@@ -178,6 +180,19 @@ def _calibrations(
     return shown
 
 
+def _signal_faults(connection: Any, session_id: int) -> dict[int | None, dict[str, Any]]:
+    """For each headband, what would spoil its trials. No response before any flicker would not."""
+    return {
+        each.device_id: {
+            "state": each.tally.answer["state"],
+            "sentence": each.tally.answer["sentence"],
+            "url": f"/dashboard/headbands/{each.device_id}?session={session_id}",
+        }
+        for each in tallies.standings(connection, session_id=session_id)
+        if each.tally.answer.get("state") in ("bad-signal", "firmware-fault", "no-samples")
+    }
+
+
 def _alpha_answers(connection: Any, session_id: int) -> dict[int | None, dict[str, Any]]:
     by_person: defaultdict[int | None, list[Trial]] = defaultdict(list)
     for trial in trials.in_session(connection, session_id):
@@ -199,6 +214,8 @@ def _notes(design: Design, shown: Sequence[Trial]) -> list[str]:
     if any(judgement.calibrated for judgement in judged):
         reasons.pop(models.NOT_CALIBRATED, None)
     notes = [reason for reason in reasons if reason]
+    if any(trial.invalid == "dropped-frames" for trial in shown):
+        notes.append(f"{FINDINGS['dropped-frames'].sentence} {FINDINGS['dropped-frames'].advice}")
     if design.stimulus is None:
         return notes
     tolerance = windows.phase_tolerance(design.stimulus)

@@ -33,8 +33,8 @@ _SCREEN = {"consent": True, "refresh_rate": 60.0, "clock_error": 0.002, "frames"
 _SPELL_SECONDS, _OPENING_SPELLS = 5, 2
 #: Headbands report at this many different moments in each second.
 _TURNS = 4
-#: They are switched off when nothing has run for this many seconds.
-_PATIENCE = 600
+#: They are switched off when nothing has run for this many seconds, and tire of free use too.
+_PATIENCE, _FREE_USE_SECONDS = 600, 3000
 
 
 def enrol(connection: Any, session_id: int, count: int, now: float) -> list[Participant]:
@@ -98,7 +98,9 @@ def _last_shown(experiment: Experiment) -> float:
     if not experiment.runs:
         return 0.0
     design, run = stored_design(experiment.design), experiment.runs[-1]
-    return run.ended_at or (math.inf if run.steady else schedule.onset(design, run, design.trials))
+    return run.ended_at or (
+        run.start + _FREE_USE_SECONDS if run.steady else schedule.onset(design, run, design.trials)
+    )
 
 
 class _Actor:

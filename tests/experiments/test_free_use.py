@@ -1,5 +1,6 @@
 import math
 
+import msgspec
 import pytest
 
 from decoder.synthetic import Code, Flicker
@@ -78,3 +79,9 @@ def test_free_use_of_codes_without_calibration_says_why_nothing_happens(store):
     lab = Lab(store, PRESETS["waheed-codes"].design, action="free")
     assert stream(lab, lab.packets(lab.signal(gaze=[], end=T0 + 8)), at_once=8) == ""
     assert "calibration" in lab.overview["free_use_problem"]
+
+
+def test_free_use_without_samples_says_how_to_send_them(store):
+    lab = free_lab(store, "early")
+    stream(lab, [msgspec.structs.replace(p, eeg=None) for p in look(lab, "L")], at_once=9)
+    assert "send_raw=True" in lab.overview["free_use_problem"]

@@ -111,6 +111,13 @@ def test_spoilt_trials_are_marked_and_left_out(store):
     lab.settle()
     assert [t.invalid for t in lab.trials] == ["hidden", "dropped-frames", None, "short", "late"]
     assert lab.results["reference"]["trials"] == 1
+    assert "frames" in lab.results["notes"][0]
+
+
+def test_a_dead_electrode_shows_before_any_trial(store):
+    lab = Lab(store, design())
+    lab.send(lab.packets(np.ones((1, 8 * 128)), seconds=4))
+    assert lab.overview["signal_fault"]["state"] == "bad-signal"
 
 
 def test_a_record_is_stored_once_with_its_frame_log_and_the_schedules_cue(database):

@@ -50,7 +50,8 @@ export function showRoster(people, view, pair) {
     choice.setAttribute("aria-label", `Headband for ${person.name}`);
     choice.disabled = view.experiment.status === "stopped" || person.simulated_screen;
     choice.onfocus = choice.onpointerdown = () => offer(choice, person, view);
-    note.textContent = headbandNote(person, headbands.get(person.headband ?? person.claimed_headband), view.experiment);
+    const remark = headbandNote(person, headbands.get(person.headband ?? person.claimed_headband), view.experiment);
+    replace(note, [remark || faultLink(person.signal_fault)]);
     cellsOf(person, view).forEach((content, index) => content && replace(row.cells[index], content));
   }
 }
@@ -123,6 +124,11 @@ function headbandNote(person, headband, experiment) {
   if (!headband?.seen_at) return "nothing received yet";
   const silence = serverNow() - headband.seen_at;
   return silence > SILENT_SECONDS ? `last heard ${ago(silence)}` : "";
+}
+
+/** @param {{state: string, sentence: string, url: string} | null} fault */
+function faultLink(fault) {
+  return fault && element("a", { href: fault.url, title: fault.sentence }, badge(fault.state));
 }
 
 /**
