@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -191,12 +192,13 @@ def _follows(before: _Piece, after: _Piece) -> bool:
 
 
 def _stretch(run: list[_Piece], continues: bool, earliest: float) -> Stretch:
-    elapsed = np.cumsum([piece.new_seconds for piece in run])
-    starts = np.array([piece.end for piece in run]) - elapsed
-    start = float(np.median(starts))
+    elapsed = itertools.accumulate(piece.new_seconds for piece in run)
+    starts = [piece.end - seconds for piece, seconds in zip(run, elapsed, strict=True)]
+    start = float(median(starts))
     if not continues:
         start = max(start, earliest)
-    error = np.median([piece.error for piece in run]) + np.quantile(abs(starts - start), 0.9)
+    spread = sorted(abs(own - start) for own in starts)[int(0.9 * len(run))]
+    error = median(piece.error for piece in run) + spread
     first = run[0].packet
     return Stretch(
         start=start,

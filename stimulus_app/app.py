@@ -14,7 +14,7 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 from logger.refusal import RefusalError
 from logger.store.database import StoreError
 from logger.wire import limits, text
-from stimulus_app import access, routes, sockets
+from stimulus_app import access, intake, routes, sockets
 from stimulus_app.services import Services
 from stimulus_app.settings import Settings
 
@@ -39,8 +39,6 @@ def create_app(settings: Settings) -> Flask:
     app.config.update(
         MAX_CONTENT_LENGTH=limits.BODY_BYTES, SOCK_SERVER_OPTIONS=sockets.SOCKET_OPTIONS
     )
-    if hops := settings.proxies:
-        app.wsgi_app = ProxyFix(app.wsgi_app, hops, 1, 1)  # type: ignore[method-assign]
     app.before_request(access.guard)
     app.before_request(sockets.decline_compression)
     app.after_request(access.add_headers)
@@ -54,6 +52,10 @@ def create_app(settings: Settings) -> Flask:
     for module in modules:
         app.register_blueprint(module.blueprint)
     services = app.extensions["flickerlab"] = Services(settings)
+    served = intake.shortcut(services, app.wsgi_app)
+    if settings.proxies:
+        served = ProxyFix(served, x_for=settings.proxies, x_proto=1, x_host=1)
+    app.wsgi_app = served  # type: ignore[method-assign, assignment]
     services.start()
     for module in modules:
         if hasattr(module, "start"):

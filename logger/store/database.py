@@ -24,6 +24,9 @@ _SQLITE_PRAGMAS = (
     # Deleted EEG is overwritten, not left in free pages.
     "secure_delete=ON",
     "journal_size_limit=67108864",
+    # Each headband has its own busy index pages, which rarer checkpoints copy less often.
+    "wal_autocheckpoint=4000",
+    "cache_size=-8000",
     # macOS's plain fsync does not reach the disk.
     *(("fullfsync=ON",) if sys.platform == "darwin" else ()),
 )
@@ -63,14 +66,15 @@ class Store(Protocol):
 class Database:
     """An open, migrated store. Each thread that uses it gets a connection of its own."""
 
-    def __init__(self, location: str | Path) -> None:
+    def __init__(self, location: str | Path | sa.URL, *, migrate: bool = True) -> None:
         """Open a `sqlite:///` or `postgresql://` URL, or the SQLite file at a path."""
         self.url = _url(location)
         self.is_postgres = self.url.get_backend_name() == "postgresql"
         self._engine = _postgres_engine(self.url) if self.is_postgres else _sqlite_engine(self.url)
         self._local = threading.local()
         self._connections: list[sa.Connection] = []
-        self.write(_migrate)
+        if migrate:
+            self.write(_migrate)
 
     def __str__(self) -> str:
         """Where the store is, without any password."""
@@ -158,7 +162,7 @@ def _is_our_mistake(error: exc.DBAPIError) -> bool:
     return isinstance(error, exc.ProgrammingError) and not insufficient_privilege
 
 
-def _url(location: str | Path) -> sa.URL:
+def _url(location: str | Path | sa.URL) -> sa.URL:
     if isinstance(location, Path):
         return sa.URL.create("sqlite", database=str(location))
     forms = "sqlite:///path/to/file.db or postgresql://user:password@host/name"

@@ -10,8 +10,19 @@ import sqlalchemy as sa
 
 from logger.packet import Entry, Message, Packet
 from logger.refusal import RefusalError
-from logger.store import locks, names, packing
-from logger.store.schema import devices, messages, packets, pending, sessions, upsert
+from logger.store import bulk, locks, names, packing
+from logger.store.schema import devices, is_postgres, messages, packets, pending, sessions, upsert
+
+
+def _marking(which: sa.ColumnElement[bool]) -> sa.Insert:
+    new = sa.select(packets.c.id, packets.c.device_id, sa.bindparam("later", type_=sa.Boolean))
+    insert = pending.insert().from_select(list(pending.c), new.where(which))
+    return insert.execution_options(preserve_rowcount=True)
+
+
+_LAST_ID = sa.select(sa.func.max(packets.c.id))
+_MARK_AFTER = _marking(packets.c.id > sa.bindparam("last"))
+_MARK_THESE = _marking(packets.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,15 +72,20 @@ def append_groups(
     if not new_packets:
         return Appended(0, refusals)
     filing.learn_from(new_packets)
-    insert = upsert(connection, packets).on_conflict_do_nothing()
-    inserted = connection.execute(
-        insert.returning(packets.c.id, packets.c.device_id),
-        [_packet_row(packet) | filing.owners(packet) for packet in new_packets],
-    ).all()
-    if inserted:
-        work = [{"packet_id": p, "device_id": d, "backlog": backlog} for p, d in inserted]
-        connection.execute(pending.insert(), work)
-    return Appended(len(inserted), refusals)
+    rows = [_packet_row(packet) | filing.owners(packet) for packet in new_packets]
+    return Appended(_insert_packets(connection, rows, backlog), refusals)
+
+
+def _insert_packets(connection: sa.Connection, rows: list[dict[str, Any]], backlog: bool) -> int:
+    """Insert the rows that are not repeats, mark them pending, and return how many they are."""
+    if is_postgres(connection):
+        insert = upsert(connection, packets).on_conflict_do_nothing().returning(packets.c.id)
+        new = {"ids": connection.scalars(insert, rows).all()}
+        return connection.execute(_MARK_THESE, new | {"later": backlog}).rowcount
+    # SQLite has one writer, so the new rows are those past the last one so far.
+    last = connection.scalar(_LAST_ID) or 0
+    bulk.insert(connection, packets, rows, "skip")
+    return connection.execute(_MARK_AFTER, {"last": last, "later": backlog}).rowcount
 
 
 def unnamed_session(received_at: float) -> str:

@@ -27,7 +27,7 @@ def add(connection: sa.Connection, counts: Iterable[Refused]) -> None:
     known = {(d, c) for d, c in connection.execute(sa.select(refusals.c.device, refusals.c.cause))}
     insert = upsert(connection, refusals)
     statement = insert.on_conflict_do_update(
-        refusals.primary_key,
+        index_elements=["device", "cause"],
         set_={
             "count": refusals.c.count + insert.excluded["count"],
             "last_at": insert.excluded.last_at,

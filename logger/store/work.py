@@ -9,30 +9,35 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 
-from logger.store import device_calibrations, judging, locks, records
+from logger.store import bulk, device_calibrations, judging, locks, records
+from logger.store.records import Record
 from logger.store.schema import (
     is_postgres,
     packets,
     pending,
     sessions,
     tallies,
-    upsert,
     verdicts,
 )
 
 #: A headband's id and a session's.
 Key: TypeAlias = tuple[int, int]
 
+#: Packets in a full claim.
+BATCH = 200
 _SAMPLE_BYTES = 4 * 2**20
 #: How far past the head of the queue to look for headbands that no other server holds.
 _LOOK_AHEAD = 4
+_COUNTED = sa.select(sa.func.sum(tallies.c.packets)).where(
+    tallies.c.session_id == sa.bindparam("session"),
+    tallies.c.device_id.in_(sa.bindparam("devices", expanding=True)),
+)
 
 
 class Claim(NamedTuple):
-    """Plain values, so that a claim is cheap to send to another process."""
+    """Pending packets, with all that is needed to analyse them."""
 
-    #: Rows for `records.from_row`.
-    rows: list[tuple[Any, ...]]
+    records: list[Record]
     session_frequencies: dict[int, list[float] | None]
     #: The summary and history stored so far.
     tallies: dict[Key, tuple[str, bytes]]
@@ -40,30 +45,43 @@ class Claim(NamedTuple):
     calibrations: dict[tuple[int, str | None], Any]
 
 
+class Outcome(NamedTuple):
+    verdict_rows: list[dict[str, Any]]
+    tally_rows: list[dict[str, Any]]
+    #: What the "verdicts" event carries: each packet's view, with its ids and times.
+    packets: list[dict[str, Any]]
+
+
 class SupersededError(Exception):
     """Packets or tallies of a claim were deleted, or analysed elsewhere, in the meantime."""
 
 
 def claim(connection: sa.Connection, limit: int) -> Claim | None:
-    """Up to `limit` of the oldest pending packets, live ones first."""
+    """Up to `limit` of the oldest pending packets, live ones first. Ends any earlier claim."""
+    release(connection)
     ids = _oldest(connection, limit)
     if not ids:
         return None
     query = records.select(samples=True).where(packets.c.id.in_(ids)).order_by(packets.c.id)
-    rows = [tuple(row) for row in connection.execute(query)]
-    keys = {(row[1], row[2]) for row in rows}
+    claimed = [records.from_row(row) for row in connection.execute(query)]
+    keys = {(record.device_id, record.session_id) for record in claimed}
     named = sa.select(sessions.c.id, sessions.c.frequencies)
     named = named.where(sessions.c.id.in_({session for _, session in keys}))
-    so_far = _select_tallies(keys, tallies.c.summary, tallies.c.history)
+    so_far = sa.select(
+        tallies.c.device_id, tallies.c.session_id, tallies.c.summary, tallies.c.history
+    ).where(
+        tallies.c.device_id.in_({device for device, _ in keys}),
+        tallies.c.session_id.in_({session for _, session in keys}),
+    )
     return Claim(
-        rows,
+        claimed,
         {row.id: row.frequencies for row in connection.execute(named)},
         {
             (d, s): (summary, history)
             for d, s, summary, history in connection.execute(so_far)
             if (d, s) in keys
         },
-        _calibrations(connection, rows),
+        _calibrations(connection, claimed),
     )
 
 
@@ -75,16 +93,16 @@ def finish(
     done = connection.execute(pending.delete().where(pending.c.packet_id.in_(ids)))
     if done.rowcount != len(ids):
         raise SupersededError
-    keys = {(row["device_id"], row["session_id"]) for row in tally_rows}
-    counted = _select_tallies(keys, tallies.c.packets)
-    before = sum(count for d, s, count in connection.execute(counted) if (d, s) in keys)
+    # Each tally must have grown from what is stored now, and not from an older or deleted one.
+    before = 0
+    for session in {row["session_id"] for row in tally_rows}:
+        headbands = [row["device_id"] for row in tally_rows if row["session_id"] == session]
+        before += connection.scalar(_COUNTED, {"session": session, "devices": headbands}) or 0
     if before + len(ids) != sum(row["packets"] for row in tally_rows):
         raise SupersededError
-    connection.execute(verdicts.insert(), verdict_rows)
+    bulk.insert(connection, verdicts, verdict_rows, "skip")
+    bulk.insert(connection, tallies, tally_rows, "replace")
     judging.queue_for_packets(connection, ids)
-    insert = upsert(connection, tallies)
-    changes = {c.name: insert.excluded[c.name] for c in tallies.c if not c.primary_key}
-    connection.execute(insert.on_conflict_do_update(tallies.primary_key, set_=changes), tally_rows)
 
 
 def release(connection: sa.Connection) -> None:
@@ -96,20 +114,10 @@ def waiting(connection: sa.Connection) -> int:
     return connection.execute(sa.select(sa.func.count()).select_from(pending)).scalar_one()
 
 
-def _select_tallies(keys: set[Key], *columns: sa.Column[Any]) -> sa.Select[Any]:
-    """The tallies of `keys`, and perhaps of other pairs of the same headbands and sessions."""
-    return sa.select(tallies.c.device_id, tallies.c.session_id, *columns).where(
-        tallies.c.device_id.in_({device for device, _ in keys}),
-        tallies.c.session_id.in_({session for _, session in keys}),
-    )
-
-
 def _calibrations(
-    connection: sa.Connection, rows: list[tuple[Any, ...]]
+    connection: sa.Connection, claimed: list[Record]
 ) -> dict[tuple[int, str | None], Any]:
-    # Looking at the text first spares unpacking the many packets that name no calibration.
-    named = (records.from_row(row) for row in rows if '"calibration_id"' in row[6])
-    wanted = {(record.device_id, record.packet.calibration_id) for record in named}
+    wanted = {(record.device_id, record.packet.calibration_id) for record in claimed}
     return {
         (device, name): device_calibrations.load(connection, device, name)
         for device, name in wanted

@@ -3,25 +3,19 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import msgspec
-from decoder.crosscheck import Check, History, Observation, cross_check
 
+from decoder.crosscheck import Check, History, Observation, cross_check
 from logger.packet import Packet
 from logger.store import records, tallies
 from logger.store.records import Record, Verdict
-from logger.store.work import Claim, Key
+from logger.store.work import Claim, Key, Outcome
 
 #: The targets of the public firmware, for packets and sessions that name none.
 ASSUMED_FREQUENCIES = (7.0, 10.0, 12.0)
-
-
-class Outcome(NamedTuple):
-    verdict_rows: list[dict[str, Any]]
-    tally_rows: list[dict[str, Any]]
-    #: What the "verdicts" event carries: each packet's view, with its ids and times.
-    packets: list[dict[str, Any]]
 
 
 def observation(
@@ -40,6 +34,7 @@ def observation(
         decision=packet.decision,
         stock_chain=packet.stock_chain,
         unit=packet.unit,
+        channels=packet.channels or (),
         end=packet.ends_at,
         boot=packet.boot,
         seq=packet.seq,
@@ -49,11 +44,21 @@ def observation(
 
 
 def analyse(claim: Claim) -> Outcome:
-    """Cross-check every packet of a claim."""
-    claimed = [records.from_row(row) for row in claim.rows]
-    histories: dict[Any, History] = {
-        key: History.from_bytes(history) for key, (_, history) in claim.tallies.items() if history
-    }
+    """Verdicts for a claim's packets or, when one of them breaks analysis, for the first few."""
+    try:
+        return _analyse_all(claim)
+    except Exception as error:
+        if half := claim.records[: len(claim.records) // 2]:
+            return analyse(claim._replace(records=half))
+        return give_up(claim, f"{type(error).__name__}: {error}")
+
+
+def _analyse_all(claim: Claim) -> Outcome:
+    claimed = claim.records
+    histories: dict[Any, History] = {}
+    for key, (_, history) in claim.tallies.items():
+        with suppress(ValueError):  # one that cannot be read is begun again
+            histories[key] = History.from_bytes(history)
     observations = [
         observation(
             record,
@@ -71,14 +76,13 @@ def analyse(claim: Claim) -> Outcome:
         )
         for record, seen, check in zip(claimed, observations, checks, strict=True)
     ]
-    return _outcome(claim, claimed, verdicts, histories)
+    return _outcome(claim, verdicts, histories)
 
 
 def give_up(claim: Claim, cause: str) -> Outcome:
     """Mark a claim's packets `unverifiable`, so that they block nothing behind them."""
-    claimed = [records.from_row(row) for row in claim.rows]
     verdict = Verdict(verdict="unverifiable", reason=f"Analysis failed on this packet: {cause}.")
-    return _outcome(claim, claimed, [verdict] * len(claimed), {})
+    return _outcome(claim, [verdict] * len(claim.records), {})
 
 
 def _named_frequencies(packet: Packet, session: Sequence[float] | None) -> tuple[float, ...]:
@@ -106,12 +110,10 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _outcome(
-    claim: Claim, claimed: list[Record], verdicts: list[Verdict], histories: dict[Any, History]
-) -> Outcome:
+def _outcome(claim: Claim, verdicts: list[Verdict], histories: dict[Any, History]) -> Outcome:
     outcome = Outcome([], [], [])
     totals: dict[Key, tallies.Tally] = {}
-    for record, verdict in zip(claimed, verdicts, strict=True):
+    for record, verdict in zip(claim.records, verdicts, strict=True):
         key = (record.device_id, record.session_id)
         if key not in totals:
             stored = claim.tallies.get(key)

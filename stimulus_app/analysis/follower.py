@@ -1,8 +1,11 @@
-"""The server's analyser: claim pending packets, have the worker check them, store the verdicts."""
+"""The server's end of analysis: have the worker check pending packets, and store the verdicts."""
 
 import logging
+import subprocess
+import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gevent
@@ -10,30 +13,29 @@ from gevent.event import Event
 
 from logger.store import work
 from logger.store.database import StoreError
-from stimulus_app.analysis.worker import AnalysisError, Worker
-from stimulus_app.threads import Threads
+from stimulus_app.analysis import worker
 
 if TYPE_CHECKING:
-    from stimulus_app.analysis.batch import Outcome
     from stimulus_app.services import Services
 
-BATCH = 200
 #: How often to look for work that nobody announced: an import's, or a dead server's.
 _POLL_SECONDS = 0.5
 #: Small batches start no closer together than this, since each has a fixed cost.
 _BATCH_SECONDS = 0.03
+#: A batch that takes this long is taken to hang.
+_HANG_SECONDS = 120
 _log = logging.getLogger("flickerlab")
 
 
 class Follower:
     def __init__(self, services: "Services") -> None:
         self._services = services
-        self._worker = Worker()
-        # A claim's locks belong to a connection, and so to one thread.
-        self._claims = Threads(1)
+        self._process: subprocess.Popen[bytes] | None = None
         self._woken = Event()
-        #: Packets left to take one at a time, in search of the one that failed a batch.
+        #: Packets left to take one at a time, in search of the one that crashed a batch.
         self._suspects = 0
+        #: The packet that crashed the worker when it was taken by itself.
+        self._fatal: list[int] = []
         #: Since this server started: packets analysed, and their seconds from arrival to verdict.
         self.analysed, self.delay_seconds = 0, 0.0
 
@@ -42,19 +44,14 @@ class Follower:
 
     def step(self) -> None:
         """Analyse one batch, or wait for one."""
-        self._worker.start()
         self._woken.clear()
-        started, database = time.monotonic(), self._services.database
-        try:
-            claim = self._claims.run(database.read, work.claim, 1 if self._suspects else BATCH)
-            if claim is not None and (outcome := self._analyse(claim)) is not None:
-                self._store(outcome)
-        finally:
-            if database.is_postgres:
-                self._claims.run(database.read, work.release)
-        if claim is None:
+        started = time.monotonic()
+        outcome = self._next_outcome()
+        if outcome is None:
             self._woken.wait(_POLL_SECONDS)
-        elif len(claim.rows) < BATCH and not self._suspects:
+            return
+        self._store(outcome)
+        if len(outcome.packets) < work.BATCH and not self._suspects:
             gevent.sleep(max(0, started + _BATCH_SECONDS - time.monotonic()))
 
     def drain(self) -> None:
@@ -64,20 +61,43 @@ class Follower:
                 gevent.sleep(0.05)
 
     def close(self) -> None:
-        self._worker.close()
+        process, self._process = self._process, None
+        if process is not None:
+            with suppress(OSError), process:
+                process.kill()
 
-    def _analyse(self, claim: work.Claim) -> "Outcome | None":
-        self._suspects = max(0, self._suspects - 1)
+    def _next_outcome(self) -> work.Outcome | None:
+        claimed: list[int] = []
         try:
-            return self._worker.run("analyse", claim)
-        except AnalysisError as error:
-            if len(claim.rows) > 1:
-                self._suspects = len(claim.rows)
-                return None
-            _log.warning("Analysis failed on packet %d: %s", claim.rows[0][0], error)
-            return self._worker.run("give_up", claim, str(error))
+            with gevent.Timeout(_HANG_SECONDS, TimeoutError):
+                process = self._process or self._start_worker()
+                worker.send(process.stdin, (1 if self._suspects else work.BATCH, self._fatal))
+                answer = worker.receive(process.stdout)
+                if isinstance(answer, StoreError):
+                    raise answer
+                claimed = answer
+                outcome = worker.receive(process.stdout) if claimed else None
+        except (OSError, EOFError):
+            _log.warning("The analysis process crashed or hung, and will be started again.")
+            self.close()
+            if self._suspects and len(claimed) == 1:
+                self._fatal = claimed
+            self._suspects = max(self._suspects, len(claimed))
+            return None
+        self._suspects = max(0, self._suspects - 1)
+        return outcome
 
-    def _store(self, outcome: "Outcome") -> None:
+    def _start_worker(self) -> subprocess.Popen[bytes]:
+        # It must load this very copy of flickerlab, and nothing from the current folder.
+        root = str(Path(__file__).parents[2])
+        code = f"import sys; sys.path.append({root!r}); from {worker.__name__} import main; main()"
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        worker.send(self._process.stdin, self._services.database.url)
+        return self._process
+
+    def _store(self, outcome: work.Outcome) -> None:
         try:
             self._services.write(work.finish, outcome.verdict_rows, outcome.tally_rows)
         except work.SupersededError:

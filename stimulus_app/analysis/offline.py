@@ -2,13 +2,10 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from logger.store import work
 from logger.store.database import Database
 from stimulus_app.analysis import batch
-
-_BATCH = 200
 
 
 def catch_up(database: Database, progress: Callable[[int], object] = lambda left: None) -> None:
@@ -19,26 +16,21 @@ def catch_up(database: Database, progress: Callable[[int], object] = lambda left
     left = database.read(work.waiting)
     while left > 0:
         progress(left)
-        left = min(left - _step(database, _BATCH), database.read(work.waiting))
+        left = min(left - _step(database), database.read(work.waiting))
     progress(0)
 
 
-def _step(database: Database, limit: int) -> int:
-    """Analyse up to `limit` packets, and return how many were stored."""
+def _step(database: Database) -> int:
+    """Analyse a batch, and return how many verdicts were stored."""
     try:
-        claim = database.read(work.claim, limit)
+        claim = database.read(work.claim, work.BATCH)
         if claim is None:
             time.sleep(0.1)  # a server holds them
             return 0
-        try:
-            outcome = batch.analyse(claim)
-        except Exception as error:
-            if len(claim.rows) > 1:
-                return sum(_step(database, 1) for _ in claim.rows)
-            outcome = batch.give_up(claim, f"{type(error).__name__}: {error}")
-        with suppress(work.SupersededError):
-            database.write(work.finish, outcome.verdict_rows, outcome.tally_rows)
-            return len(claim.rows)
+        outcome = batch.analyse(claim)
+        database.write(work.finish, outcome.verdict_rows, outcome.tally_rows)
+    except work.SupersededError:
         return 0
     finally:
         database.read(work.release)
+    return len(outcome.packets)

@@ -1,35 +1,18 @@
 """The routes that headbands call. They take data in and give none out."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
 
-import gevent
-from flask import Blueprint, Response, abort, redirect, request
+from flask import Blueprint, redirect, request
 from flask.typing import ResponseReturnValue
-from werkzeug.exceptions import ClientDisconnected, RequestEntityTooLarge
 
 from logger import wire
 from logger.packet import Entry, Message
-from logger.refusal import RefusalError
-from logger.store.database import StoreError
-from logger.wire import Envelope, fields, limits
-from stimulus_app.access import bearer, public, signed_in
+from logger.wire import Envelope, fields
+from stimulus_app import intake
+from stimulus_app.access import public
 from stimulus_app.services import services
-from stimulus_app.token import matches
 
 blueprint = Blueprint("headbands", __name__)
-
-#: Stock firmware needs a 2xx with a JSON body, and was written against this one.
-_STORED = b'{"msg": "data stored successfully"}'
-_STATUS = {
-    "malformed": 400,
-    "wrong-key": 401,
-    "too-large": 413,
-    "too-fast": 429,
-    "too-many-names": 429,
-}
-_BODY_SECONDS = 30
 
 
 @blueprint.get("/")
@@ -55,28 +38,27 @@ def clock() -> ResponseReturnValue:
 @blueprint.post("/")
 @public
 def any_dialect() -> ResponseReturnValue:
-    form = request.mimetype == "application/x-www-form-urlencoded"
-    return _take(lambda envelope: wire.parse(_body(), envelope, form=form))
+    return _take(intake.any_dialect)
 
 
 @blueprint.post("/api/v1/packets")
 @public
 def native() -> ResponseReturnValue:
-    return _take(lambda envelope: wire.parse_native(_body(), envelope))
+    return _take(intake.native)
 
 
 @blueprint.post("/collect")
 @blueprint.post("/decode")
 @public
 def raw() -> ResponseReturnValue:
-    return _take(lambda envelope: [wire.parse_raw(_body(), envelope)])
+    return _take(lambda body, envelope, _: [wire.parse_raw(body, envelope)])
 
 
 @blueprint.post("/<frequency>hz")
 @public
 def cued(frequency: str) -> ResponseReturnValue:
-    def parse(envelope: Envelope) -> list[Entry]:
-        return [wire.parse_raw(_body(), envelope, fields.as_frequency(frequency, "/<f>hz"))]
+    def parse(body: bytes, envelope: Envelope, _form: bool) -> list[Entry]:
+        return [wire.parse_raw(body, envelope, fields.as_frequency(frequency, "/<f>hz"))]
 
     return _take(parse)
 
@@ -84,80 +66,23 @@ def cued(frequency: str) -> ResponseReturnValue:
 @blueprint.post("/message")
 @public
 def message() -> ResponseReturnValue:
-    return _take(lambda envelope: [wire.parse_message(_body(), envelope)])
+    return _take(lambda body, envelope, _: [wire.parse_message(body, envelope)])
 
 
 @blueprint.get("/save")
 @public
 def recording_ended() -> ResponseReturnValue:
-    return _take(lambda envelope: [_mark(envelope, "End of a recording")])
+    return _take(lambda _body, envelope, _: [_mark(envelope, "End of a recording")])
 
 
 @blueprint.get("/isCalibrated")
 @public
 def calibration_ended() -> ResponseReturnValue:
-    return _take(lambda envelope: [_mark(envelope, "End of calibration")])
+    return _take(lambda _body, envelope, _: [_mark(envelope, "End of calibration")])
 
 
-def _take(parse: Callable[[Envelope], Sequence[Entry]]) -> ResponseReturnValue:
-    """Parse the request, and answer once it is durable or with the reason that it is not."""
-    ingest = services().ingest
-    sender = anonymous = ingest.pseudonym(request.remote_addr or "")
-    try:
-        envelope = _envelope(anonymous)
-        sender = envelope.device or anonymous
-        _check_key()
-        entries = parse(envelope)
-        sender = entries[0].device if entries else sender
-        ingest.admit(entries)
-        ingest.submit(entries).get()
-    except RefusalError as refusal:
-        ingest.count_refusal(sender, refusal.cause, str(refusal))
-        retry = {"Retry-After": "1"} if refusal.cause == "too-fast" else {}
-        return {"error": str(refusal)}, _STATUS[refusal.cause], retry
-    except StoreError as error:
-        ingest.count_refusal(sender, "unavailable", str(error))
-        abort(
-            503, "The store is unavailable, so this was not stored: send it again.", retry_after=1
-        )
-    return Response(_STORED, mimetype="application/json")
-
-
-def _envelope(anonymous: str) -> Envelope:
-    query = request.args
-    fs: object = query.get("fs")
-    with suppress(TypeError, ValueError):
-        fs = float(fs)  # type: ignore[arg-type]
-    return Envelope(
-        received_at=time.time(),
-        anonymous=anonymous,
-        device=fields.as_name(query.get("device"), "?device="),
-        session=fields.as_name(query.get("session"), "?session="),
-        fs=fields.as_number(fs, "?fs=", *limits.SAMPLE_RATES),
-        simulated=query.get("simulated") == "1",
-    )
-
-
-def _check_key() -> None:
-    key = services().settings.ingest_key
-    if key and not (matches(request.args.get("key"), key) or matches(bearer(), key) or signed_in()):
-        raise RefusalError(
-            "The ingest key is missing or wrong: add ?key=KEY to the headband's URL.", "wrong-key"
-        )
-
-
-def _body() -> bytes:
-    try:
-        with gevent.Timeout(_BODY_SECONDS, TimeoutError):
-            # One byte more, since a chunked body is otherwise cut at the limit in silence.
-            request.max_content_length = limits.BODY_BYTES + 1
-            return request.get_data(cache=False)
-    except RequestEntityTooLarge:
-        raise wire.too_large() from None
-    except (ClientDisconnected, OSError):
-        raise RefusalError(
-            "The body stopped short of its Content-Length: check the Wi-Fi, and send it again."
-        ) from None
+def _take(parse: intake.Parser) -> ResponseReturnValue:
+    return intake.take(services(), request.environ, parse)
 
 
 def _mark(envelope: Envelope, text: str) -> Message:

@@ -73,7 +73,7 @@ def test_live_packets_are_claimed_before_imported_ones(database):
     database.write(log.append, [packet("file")] * 3, backlog=True)
     database.write(log.append, [packet("live")])
     claim = database.read(work.claim, 1)
-    assert [records.from_row(row).packet.device for row in claim.rows] == ["live"]
+    assert [record.packet.device for record in claim.records] == ["live"]
 
 
 def test_a_packet_gets_one_verdict_however_many_analysers_take_it(database):
@@ -143,12 +143,14 @@ def test_ids_that_commit_out_of_order_are_neither_skipped_nor_paged_past(postgre
         inserted.set()
         proceed.wait()
 
-    writer = threading.Thread(target=slow.write, args=(dawdle,))
+    writer = threading.Thread(target=slow.write, args=(dawdle,), daemon=True)
     writer.start()
     inserted.wait()
     quick.write(log.append, [packet("quick")])
     offline.catch_up(quick)
-    reader = threading.Thread(target=lambda: settled.append(quick.read(records.settled_id)))
+    reader = threading.Thread(
+        target=lambda: settled.append(quick.read(records.settled_id)), daemon=True
+    )
     reader.start()
     waiting = sa.text("SELECT count(*) FROM pg_locks WHERE NOT granted")
     wait_for(lambda: quick.read(lambda c: c.scalar(waiting)), "the reader to wait for the append")
@@ -166,8 +168,8 @@ def test_two_analysers_on_postgresql_take_different_headbands(postgres):
     url = postgres.new_database()
     one, two = Database(url), Database(url)
     one.write(log.append, [packet("a"), packet("a"), packet("b")])
-    claimed = [node.read(work.claim, 2).rows for node in (one, two)]
-    assert [{records.from_row(row).packet.device for row in rows} for rows in claimed] == [
+    claimed = [node.read(work.claim, 2).records for node in (one, two)]
+    assert [{record.packet.device for record in some} for some in claimed] == [
         {"a"},
         {"b"},
     ]

@@ -148,3 +148,11 @@ def test_packed_samples_come_back_exactly(samples):
 
 def test_adc_counts_take_two_bytes_each():
     assert len(packing.pack_samples(np.arange(3760.0)[None])) == 3 + 2 * 3760
+
+
+@given(st.lists(st.floats(-5000, 5000).filter(lambda x: x == 0 or abs(x) > 1e-12), min_size=1))
+def test_samples_printed_to_seven_digits_are_exact_in_four_bytes_each(samples):
+    eeg = np.array([[0.1, *(float(f"{sample:.7g}") for sample in samples)]])
+    packed = packing.pack_samples(eeg)
+    assert len(packed) == 3 + 4 * eeg.size
+    np.testing.assert_array_equal(packing.unpack("a", 0, "{}", packed).eeg, eeg)
