@@ -32,7 +32,7 @@ _GOOD = Kind("good", lambda seed: SyntheticEeg(_ADC_FS, seed=seed, response=6))
 #: One of each in every dozen, so that a small fleet shows them all and a large one is mostly good.
 _KINDS = (
     _GOOD,
-    Kind("weak", lambda seed: SyntheticEeg(_ADC_FS, seed=seed, response=1.7)),
+    Kind("weak", lambda seed: SyntheticEeg(_ADC_FS, seed=seed, response=2.1, alpha=1.5)),
     Kind("off-head", lambda seed: off_head(_ADC_FS, seed=seed)),
     _GOOD._replace(name="wrong-keys", wrong_keys=True),
     *[_GOOD] * 8,
@@ -78,8 +78,13 @@ def run(
     session: str,
     stop: threading.Event,
     seconds: float = math.inf,
+    head_start: int = 0,
 ) -> None:
-    """Send a packet a second from each headband, until `seconds` pass or `stop` is set."""
+    """Send a packet a second from each headband, until `seconds` pass or `stop` is set.
+
+    The first dozen begin with `head_start` seconds of signal at once, as if they had been on
+    that long, because a weak response takes a minute or so to show.
+    """
     started = time.monotonic()
 
     def wear(index: int) -> None:
@@ -87,6 +92,9 @@ def run(
         query = {"device": headband.name, "session": session, "simulated": 1}
         first = started + index / len(headbands)  # no two were switched on at the same moment
         try:
+            for _ in range(head_start // _BUFFER_SECONDS if index < len(_KINDS) else 0):
+                bodies = [headband.next_body() for _ in range(_BUFFER_SECONDS)]
+                sender.post("/", bodies[-1], query)
             while sent < seconds and not stop.wait(first + sent - time.monotonic()):
                 sender.post("/", headband.next_body(), query)
                 sent += 1
