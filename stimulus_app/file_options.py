@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from rich.console import Console
@@ -12,6 +12,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from logger.formats import ReadOptions, Recording, RecordingError, open_recording
 from logger.formats.options import parse_channels, parse_frequencies, parse_markers
+
+if TYPE_CHECKING:
+    from logger.store.database import Database
 
 _OPTIONS = (
     click.option("--frequencies", metavar="7,10,12", default="", help="The targets, in Hz."),
@@ -73,6 +76,16 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(title, total=1)
         yield lambda share: bar.update(task, completed=share)
+
+
+def analyse_pending(database: "Database") -> None:
+    """Give every stored packet its verdict, showing the progress."""
+    from logger.store import work
+    from stimulus_app.analysis.offline import catch_up
+
+    total = max(1, database.read(work.waiting))
+    with progress_bar("Analysing") as progress:
+        catch_up(database, lambda left: progress(1 - left / total))
 
 
 @contextmanager

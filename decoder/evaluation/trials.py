@@ -19,6 +19,9 @@ from decoder.validation import (
     check_windows,
 )
 
+#: Keys of an exported trial file that evaluation has no use for.
+_DESCRIPTIVE_KEYS = {"unit", "simulated", "headband", "onset", "version"}
+
 
 class Trials:
     """Labelled trials from one session. The arguments are the keys of a trial NPZ file.
@@ -43,7 +46,10 @@ class Trials:
         phase_locked: bool | None = None,
         channels: Sequence[str] | None = None,
         name: str = "",
+        **described: Any,
     ) -> None:
+        if unknown := sorted(described.keys() - _DESCRIPTIVE_KEYS):
+            raise TypeError(f"Trials takes no argument called {unknown[0]!r}.")
         self.fs, self.name = check_rate(fs), name
         self.eeg = check_finite(check_windows(eeg))
         self.start = check_number("start", start, -1e-9, self.eeg.shape[-1] / self.fs)

@@ -6,9 +6,8 @@ from pathlib import Path
 import click
 
 from logger.formats import ReadOptions
-from logger.store import work
 from logger.store.database import Database
-from stimulus_app.file_options import opened, progress_bar, read_options
+from stimulus_app.file_options import analyse_pending, opened, progress_bar, read_options
 from stimulus_app.settings import Settings, store_options
 
 _SESSIONS_NAMED = 3
@@ -28,7 +27,7 @@ def command(files: tuple[Path, ...], options: ReadOptions, settings: Settings) -
             except click.ClickException as error:
                 error.show()  # One bad file must not hold up the others.
                 refused = True
-        _analyse(database)
+        analyse_pending(database)
     if refused:
         raise SystemExit(1)
 
@@ -51,11 +50,3 @@ def _import(database: Database, file: Path, options: ReadOptions) -> str:
         added += f" and {result.new_trials:,} trial{'' if result.new_trials == 1 else 's'}"
     unused = bool(recording.markers) and not recording.trials
     return f"added {added} to {where}." + (" Its markers need --markers to become trials." * unused)
-
-
-def _analyse(database: Database) -> None:
-    from stimulus_app.analysis.offline import catch_up
-
-    total = max(1, database.read(work.waiting))
-    with progress_bar("Analysing") as progress:
-        catch_up(database, lambda left: progress(1 - left / total))

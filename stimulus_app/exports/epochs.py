@@ -1,0 +1,93 @@
+"""Labelled trials of one length, out of a signal that may have gaps in them."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from logger.store.trials import NO_TARGET, Trial
+from stimulus_app.experiments.design import Design
+from stimulus_app.experiments.windows import LATENCY, SHORTEST_PART, phase_tolerance
+from stimulus_app.exports.recordings import Event
+from stimulus_app.stimulus import Stimulus
+
+#: With this share of its trials whole, a recording does without the others.
+_ENOUGH_WHOLE = 0.75
+
+
+class Epochs(NamedTuple):
+    events: list[Event]
+    #: Each one's first sample in its run.
+    firsts: list[int]
+    length: int
+    #: Seconds at the start of each that come before the response.
+    start: float
+    phase_locked: bool
+    #: Whether they are only the longest unbroken parts of their trials.
+    shortened: bool
+
+
+def is_labelled(trial: Trial, design: Design | None) -> bool:
+    """Whether a trial is valid, and its target is one that `evaluate` can be told of."""
+    known = trial.frequency is not None or (design is not None and trial.cue is not None)
+    return trial.invalid is None and (known or trial.kind == "blank")
+
+
+def cut(events: Sequence[Event], design: Design | None) -> Epochs:
+    """Whole trials if most are whole. Otherwise parts, of the length that keeps most signal."""
+    fs = events[0].run.form.fs
+    on_screen = all(event.trial.participant_id is not None for event in events)
+    skip = round(LATENCY * fs) if on_screen else 0
+    lengths = [round(event.trial.duration * fs) for event in events]
+    # A few short trials, such as the last of a file, must not shorten all the others.
+    least = 0.9 * statistics.median(lengths)
+    usual = min(length for length in lengths if length >= least)
+
+    whole = [
+        event
+        for event, length in zip(events, lengths, strict=True)
+        if length >= usual
+        and event.run.longest_unbroken(round(event.position), skip + usual)[1] == skip + usual
+    ]
+    if len(whole) >= _ENOUGH_WHOLE * len(events):
+        tolerance = phase_tolerance(design.stimulus) if design and on_screen else 0
+        locked = all(event.uncertainty + 0.5 / fs < tolerance for event in whole)
+        firsts = [round(event.position) for event in whole]
+        return Epochs(whole, firsts, skip + usual, skip / fs, locked, shortened=False)
+
+    parts = [
+        event.run.longest_unbroken(round(event.position) + skip, length)
+        for event, length in zip(events, lengths, strict=True)
+    ]
+    shortest = min(usual, round(SHORTEST_PART * fs))
+    sizes = sorted((size for _, size in parts if size >= shortest), reverse=True)
+    _, length = max(enumerate(sizes, 1), key=lambda kept: kept[0] * kept[1], default=(0, usual))
+    kept = [place for place, (_, size) in enumerate(parts) if size >= length]
+    return Epochs(
+        [events[n] for n in kept], [parts[n][0] for n in kept], length, 0, False, shortened=True
+    )
+
+
+def targets(
+    shown: Sequence[Trial], design: Design | None, named: Sequence[float]
+) -> dict[str, Any]:
+    """The arrays of a trial file that say what the targets are, and which each trial had.
+
+    `named` are the frequencies of the packets, which an imported trial's cue is an index into.
+    """
+    cued = [trial for trial in shown if trial.kind == "target"]
+    if all(trial.cue is not None for trial in cued):
+        labels = [NO_TARGET if trial.cue is None else trial.cue for trial in shown]
+        if design is not None and design.stimulus is not None:
+            return {"target": labels, **described(design.stimulus)}
+        if all(trial.frequency in named[trial.cue :][:1] for trial in cued):
+            return {"target": labels, "frequencies": named}
+    frequencies = sorted({*named, *(trial.frequency for trial in cued if trial.frequency)})
+    labels = [frequencies.index(t.frequency) if t.frequency else NO_TARGET for t in shown]
+    return {"target": labels, "frequencies": frequencies}
+
+
+def described(stimulus: Stimulus) -> dict[str, Any]:
+    if stimulus.codes:
+        codes = [[int(bit) for bit in code] for code in stimulus.codes]
+        return {"codes": codes, "bit_rate": stimulus.bit_rate}
+    return {"frequencies": stimulus.frequencies, "phases": stimulus.phases}

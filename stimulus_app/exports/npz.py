@@ -1,0 +1,127 @@
+"""NPZ: each person's labelled trials as `evaluate` reads them, or else their continuous signal."""
+
+import io
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from stimulus_app.exports import epochs
+from stimulus_app.exports.files import File, safe_name, zipped
+from stimulus_app.exports.recordings import Event, Recording, recordings
+from stimulus_app.exports.runs import Form, Run
+from stimulus_app.exports.source import Source
+
+VERSION = 1
+
+
+def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
+    """People never share a file, since `evaluate` calibrates each file by itself."""
+    taken: set[str] = set()
+    for recording in recordings(source, spool):
+        archives = _trial_files(source, recording)
+        kind = "trials" if archives else "continuous"
+        stem = f"{safe_name(recording.headband.name, 'headband')}-{kind}"
+        for archive in archives or _continuous_files(source, recording):
+            names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+            name = next(name for name in names if name.lower() not in taken)
+            taken.add(name.lower())
+            yield File(f"{name}.npz", archive)
+
+
+def _trial_files(source: Source, recording: Recording) -> list[Iterator[bytes]]:
+    labelled = [e for e in recording.events if epochs.is_labelled(e.trial, source.design)]
+    # An experiment's own trials go before those that its headband cued meanwhile.
+    labelled = [event for event in labelled if event.trial.id] or labelled
+    by_form: dict[Form, list[Event]] = defaultdict(list)
+    for event in labelled:
+        by_form[event.run.form].append(event)
+    cuts = [epochs.cut(events, source.design) for events in by_form.values()]
+    cuts = [cut for cut in cuts if any(event.trial.kind == "target" for event in cut.events)]
+    if cuts:
+        source.notes.append(_account(recording, cuts))
+    return [_trial_file(source, recording, cut) for cut in cuts]
+
+
+def _account(recording: Recording, cuts: list[epochs.Epochs]) -> str:
+    kept = sum(len(cut.events) for cut in cuts)
+    sentence = f'"{recording.headband.name}": {kept} labelled trials'
+    if left_out := len(recording.events) - kept:
+        sentence += f"; {left_out} more were invalid, short or had gaps"
+    if shortened := next((cut for cut in cuts if cut.shortened), None):
+        seconds = shortened.length / shortened.events[0].run.form.fs
+        sentence += f". Many have gaps, so each is cut to an unbroken {seconds:.3g} s"
+    return f"{sentence}."
+
+
+def _trial_file(source: Source, recording: Recording, cut: epochs.Epochs) -> Iterator[bytes]:
+    form, shown = cut.events[0].run.form, [event.trial for event in cut.events]
+    named = recording.frequencies or source.session.frequencies or ()
+    arrays = epochs.targets(shown, source.design, named)
+    repeats: Counter[int] = Counter()
+    blocks = []
+    for target in arrays["target"]:
+        blocks.append(repeats[target])
+        repeats[target] += 1
+    arrays |= {
+        "block": blocks,
+        "start": float(cut.start),
+        "phase_locked": cut.phase_locked,
+        "onset": [trial.onset for trial in shown],
+    }
+    # All that is missing now is a channel that never had a sample, which counts as a flat one.
+    samples = (
+        np.nan_to_num(event.run.read(first, cut.length)).tobytes()
+        for event, first in zip(cut.events, cut.firsts, strict=True)
+    )
+    eeg = _streamed_array((len(shown), len(form.channels), cut.length), samples)
+    return _archive(eeg, arrays | _about(recording, form))
+
+
+def _continuous_files(source: Source, recording: Recording) -> list[Iterator[bytes]]:
+    source.notes.append(
+        f'"{recording.headband.name}" has no usable labelled trials, so its continuous signal '
+        "is exported instead: `flickerlab decode` reads that, and `evaluate` does not."
+    )
+    frequencies = recording.frequencies or source.session.frequencies
+    named = {"frequencies": frequencies} if frequencies else {}
+    return [_continuous_file(recording, run, named) for run in recording.runs]
+
+
+def _continuous_file(recording: Recording, run: Run, named: dict[str, Any]) -> Iterator[bytes]:
+    samples = (block.tobytes("F") for _, block in run.blocks())
+    eeg = _streamed_array((len(run.form.channels), run.length), samples, fortran_order=True)
+    arrays = named | {"onset": run.start, "breaks": np.array(run.breaks, np.int64)}
+    return _archive(eeg, arrays | _about(recording, run.form))
+
+
+def _about(recording: Recording, form: Form) -> dict[str, Any]:
+    return {
+        "fs": float(form.fs),
+        "channels": form.channels,
+        "unit": form.unit or "unknown",
+        "simulated": recording.simulated,
+        "headband": recording.headband.name,
+        "version": VERSION,
+    }
+
+
+def _streamed_array(
+    shape: tuple[int, ...], values: Iterable[bytes], fortran_order: bool = False
+) -> Iterator[bytes]:
+    header = io.BytesIO()
+    fields = {"descr": np.dtype(np.float64).str, "fortran_order": fortran_order, "shape": shape}
+    np.lib.format.write_array_header_1_0(header, fields)
+    yield header.getvalue()
+    yield from values
+
+
+def _archive(eeg: Iterable[bytes], arrays: dict[str, Any]) -> Iterator[bytes]:
+    members = [File("eeg.npy", eeg)]
+    for name, value in arrays.items():
+        saved = io.BytesIO()
+        np.save(saved, value, allow_pickle=False)
+        members.append(File(f"{name}.npy", [saved.getvalue()]))
+    return zipped(members)

@@ -1,0 +1,131 @@
+"""What each person recorded with each headband: runs of signal, with the trials placed in them."""
+
+import bisect
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, NamedTuple
+
+from logger.packet import Packet
+from logger.store.exporting import Headband, Wearer
+from logger.store.trials import Trial
+from logger.timeline import Stretch, stitch
+from stimulus_app.exports.runs import Form, Piece, Run
+from stimulus_app.exports.source import ExportError, Source
+
+#: Seconds of signal that share one estimate of their time.
+_PIECE_SECONDS = 10
+#: A full run goes on for this long after a trial, since the response lags the light.
+_AFTER_TRIAL = 1.0
+
+
+class Event(NamedTuple):
+    """A trial in a run."""
+
+    trial: Trial
+    run: Run
+    #: The onset, in samples from the start of the run.
+    position: float
+    #: The bound on its error from the screen's clock and the headband's, in seconds.
+    uncertainty: float
+
+
+@dataclass
+class Recording:
+    headband: Headband
+    wearer: Wearer | None
+    runs: list[Run] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    #: The targets that the packets name, in Hz.
+    frequencies: tuple[float, ...] = ()
+    #: The forms that came through the stock firmware's filter.
+    filtered: set[Form] = field(default_factory=set)
+
+    @property
+    def simulated(self) -> bool:
+        return self.headband.simulated or bool(self.wearer and self.wearer.simulated)
+
+
+def recordings(source: Source, spool: IO[bytes]) -> Iterator[Recording]:
+    """Each headband is read only once those before it have been taken."""
+    silent = []
+    for headband in source.headbands:
+        found = _recorded_by(source, headband, spool)
+        if not found:
+            silent.append(headband)
+        yield from found
+    if len(silent) == len(source.headbands):
+        raise ExportError(
+            "There are no samples to export, so only csv is possible; stock firmware sends "
+            "samples once its configuration has send_raw=True."
+        )
+    source.notes += [f'"{headband.name}" sent no samples, and is left out.' for headband in silent]
+
+
+def _recorded_by(source: Source, headband: Headband, spool: IO[bytes]) -> list[Recording]:
+    shown, wearer_at = source.trials(headband), source.wearer_at(headband)
+    packets = (r.packet for page in source.pages(headband) for r in page if r.packet.duration)
+    found: dict[int | None, Recording] = {}
+    for (wearer, cue), group in itertools.groupby(packets, lambda p: (wearer_at(p.ends_at), p.cue)):
+        recording = found.setdefault(wearer.id if wearer else None, Recording(headband, wearer))
+        first = next(group)
+        recording.frequencies = recording.frequencies or first.own_frequencies or ()
+        # A packet that carries a cue is a trial, so it stays a stretch of its own.
+        for stretch in stitch(itertools.chain([first], group), 0 if cue else _PIECE_SECONDS):
+            run = _run_for(recording, stretch, shown, spool)
+            piece = run.append(stretch)
+            if first.stock_chain and stretch.fs == first.fs:
+                recording.filtered.add(run.form)
+            if cue:
+                trial = _cued_trial(source, recording, first, piece)
+                recording.events.append(Event(trial, run, piece.first, 0.0))
+    placed = sum(_place(recording, shown) for recording in found.values())
+    if found and placed < len(shown):
+        source.notes.append(
+            f'"{headband.name}" was not recording when {len(shown) - placed} of its '
+            f"{len(shown)} trials began; they are left out."
+        )
+    return list(found.values())
+
+
+def _run_for(
+    recording: Recording, stretch: Stretch, shown: Sequence[Trial], spool: IO[bytes]
+) -> Run:
+    """The run that a stretch goes into. A full one ends between two trials if it can."""
+    if recording.runs and (run := recording.runs[-1]).takes(stretch):
+        begun = bisect.bisect(shown, stretch.start, key=lambda trial: trial.onset)
+        last = shown[begun - 1] if begun else None
+        in_trial = last is not None and stretch.start < last.onset + last.duration + _AFTER_TRIAL
+        if run.fullness < (2 if in_trial else 1):
+            return run
+    recording.runs.append(Run(Form.of(stretch), spool))
+    return recording.runs[-1]
+
+
+def _cued_trial(source: Source, recording: Recording, packet: Packet, piece: Piece) -> Trial:
+    return Trial(
+        session_id=source.session.id,
+        device_id=recording.headband.id,
+        key="",
+        index=len(recording.events),
+        onset=piece.start,
+        duration=piece.length / recording.runs[-1].form.fs,
+        frequency=packet.cue,
+    )
+
+
+def _place(recording: Recording, shown: Sequence[Trial]) -> int:
+    """Add the wearer's trials that begin during a run, and return how many those are."""
+    own = (None, recording.wearer.id if recording.wearer else None)
+    before = len(recording.events)
+    for trial in (trial for trial in shown if trial.participant_id in own):
+        begun = bisect.bisect(
+            recording.runs, trial.onset, key=lambda run: run.start - 0.5 / run.form.fs
+        )
+        run = recording.runs[max(0, begun - 1)]
+        position = run.position(trial.onset)
+        if 0 <= round(position) < run.length:
+            uncertainty = run.piece_at(trial.onset).uncertainty + (trial.clock_error or 0)
+            recording.events.append(Event(trial, run, max(0, position), uncertainty))
+    recording.events.sort(key=lambda event: event.trial.onset)
+    return len(recording.events) - before

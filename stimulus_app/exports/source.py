@@ -1,0 +1,76 @@
+"""A session as every format reads it: a headband at a time, and a page of packets at a time."""
+
+import bisect
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+from logger.formats.recording import listed
+from logger.store import catalogue, experiments, exporting, records, trials
+from logger.store.database import Store
+from logger.store.exporting import Headband, Wearer
+from logger.store.records import Record
+from stimulus_app.experiments.design import parse_design
+
+_PAGE_PACKETS = 500
+_PAGE_VALUES = 1_000_000
+_FIRST_PAGE = 8
+
+
+class ExportError(ValueError):
+    """The session cannot be exported as asked. The message is one sentence."""
+
+
+class Source:
+    """The packets that a session held when the export began, however many arrive meanwhile."""
+
+    def __init__(
+        self,
+        store: Store,
+        session: catalogue.Session,
+        headband: str | None = None,
+        progress: Callable[[float], object] = lambda share: None,
+    ) -> None:
+        self.store, self.session = store, session
+        #: Sentences for the user about what was left out or changed, added along the way.
+        self.notes: list[str] = []
+        self._last_id = store.read(records.settled_id)
+        everyone = store.read(exporting.headbands, session.id)
+        self.headbands = [each for each in everyone if headband in (None, each.name)]
+        if headband is not None and not self.headbands:
+            names = listed([each.name for each in everyone]) or "none"
+            raise ExportError(f"The session has no headband of that name; it has {names}.")
+        experiment = store.read(experiments.get, session.id)
+        self.design = parse_design(experiment.design) if experiment else None
+        self._progress, self._done = progress, 0
+
+    @cached_property
+    def simulated(self) -> bool:
+        """Whether any of the headbands is."""
+        return any(headband.simulated for headband in self.headbands)
+
+    def trials(self, headband: Headband) -> list[trials.Trial]:
+        return self.store.read(trials.in_session, self.session.id, device_id=headband.id)
+
+    def wearer_at(self, headband: Headband) -> Callable[[float], Wearer | None]:
+        """Who had the headband at a time: the last to be paired with it, or else the first."""
+        wearers = self.store.read(exporting.wearers, self.session.id, headband.id)
+        times = [wearer.since for wearer in wearers]
+        return lambda time: wearers[max(0, bisect.bisect(times, time) - 1)] if wearers else None
+
+    def pages(self, headband: Headband) -> Iterator[list[Record]]:
+        """A headband's packets in the order of time. Large packets make short pages."""
+        total = sum(each.packets for each in self.headbands)
+        whose = self.session.id, headband.id
+        after, limit = None, _FIRST_PAGE
+        while page := self.store.read(
+            records.between, *whose, -math.inf, math.inf, after=after, limit=limit
+        ):
+            yield [record for record in page if record.id <= self._last_id]
+            self._done += len(page)
+            self._progress(min(1, self._done / total))
+            if len(page) < limit:
+                return
+            after = records.position(page[-1])
+            largest = max(1 if r.packet.eeg is None else r.packet.eeg.size for r in page)
+            limit = min(_PAGE_PACKETS, 1 + _PAGE_VALUES // largest)
