@@ -12,10 +12,10 @@ from decoder.reference.band import Band
 from decoder.validation import Floats
 
 _GUARDED_HZ = (7.4, 13.6)
-_CENTRES_HZ = np.arange(8.0, 13.1, 0.5)
+_CENTRES_HZ = np.arange(8.0, 13.1, 0.4)
 _USUAL_HZ, _USUAL_SPREAD_HZ = 10.2, 1.2
 # The standard deviation of a peak, and its height above the smooth background.
-_WIDTH_HZ = 0.45
+_WIDTHS_HZ = (0.25, 0.6)
 _HEIGHTS = np.array([1.5, 5.0, 15.0, 50.0, 200.0])
 _CHANCE_OF_PEAK = 0.7
 _REACH_HZ, _FEWEST_NEIGHBOURS = 1.5, 2
@@ -65,16 +65,21 @@ class AlphaGuard:
 
 def _levels(hertz: Floats, resolution: float) -> Floats:
     """(*hertz.shape, peaks): expected power over the smooth background; the first has no peak."""
-    # A window of finite length sees the peak's autocorrelation through a triangle.
-    lag = (np.arange(64) + 0.5) / 64 * min(1 / resolution, 1 / _WIDTH_HZ)
-    weight = (1 - lag * resolution) * np.exp(-0.5 * (2 * np.pi * _WIDTH_HZ * lag) ** 2)
-    shape = np.cos(2 * np.pi * (hertz[..., None] - _CENTRES_HZ)[..., None] * lag) @ weight
-    peaks = np.maximum(shape / weight.sum(), 0)[..., None] * _HEIGHTS
-    peaks = peaks.reshape(*hertz.shape, _CENTRES_HZ.size * _HEIGHTS.size)
+    shapes = np.concatenate([_shapes(hertz, resolution, width) for width in _WIDTHS_HZ], axis=-1)
+    peaks = (shapes[..., None] * _HEIGHTS).reshape(*hertz.shape, shapes.shape[-1] * len(_HEIGHTS))
     return 1 + np.concatenate([np.zeros((*hertz.shape, 1)), peaks], axis=-1)
+
+
+def _shapes(hertz: Floats, resolution: float, width: float) -> Floats:
+    """(*hertz.shape, centres): peaks of height one, as a window of finite length sees them."""
+    # Such a window sees the peak's autocorrelation through a triangle.
+    lag = (np.arange(48) + 0.5) / 48 * min(1 / resolution, 0.6 / width)
+    weight = (1 - lag * resolution) * np.exp(-0.5 * (2 * np.pi * width * lag) ** 2)
+    at, centres = (np.exp(2j * np.pi * each[..., None] * lag) for each in (hertz, _CENTRES_HZ))
+    return np.maximum((at * weight @ centres.conj().T).real / weight.sum(), 0)
 
 
 def _log_prior() -> Floats:
     centres = np.exp(-0.5 * ((_CENTRES_HZ - _USUAL_HZ) / _USUAL_SPREAD_HZ) ** 2)
-    peaks = np.outer(centres, _HEIGHTS**-0.5).ravel()
+    peaks = np.outer(np.tile(centres, len(_WIDTHS_HZ)), _HEIGHTS**-0.5).ravel()
     return np.log([1 - _CHANCE_OF_PEAK, *(_CHANCE_OF_PEAK * peaks / peaks.sum())])

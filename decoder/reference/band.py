@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.algebra import orthonormal
 from decoder.reference import restarts
@@ -15,6 +16,7 @@ _FEWEST_BINS = 8
 # EEG amplitude falls about as 1/f above this frequency.
 _KNEE_HZ = 4.0
 _MAINS_ERROR_HZ = 0.25
+_SAMPLES_AT_ONCE = 1 << 18
 
 
 class Setup(NamedTuple):
@@ -67,11 +69,16 @@ class Band:
         self, hertz: Floats, phase: Floats | float = 0, envelope: Floats | float = 1
     ) -> Floats:
         """(*hertz.shape, 2, values): cosine and minus sine, of length one if nothing is lost."""
-        angle = 2 * np.pi * hertz[..., None] * self.time + np.asarray(phase)[..., None]
-        waves = np.stack([np.cos(angle), -np.sin(angle)], axis=-2) * envelope
-        return self.values(waves) / (tilt(hertz) * self.setup.samples / 2)[..., None, None]
+        flat, phases = hertz.ravel(), np.broadcast_to(phase, hertz.shape).ravel()
+        values = np.empty((hertz.size, 2, len(self.hertz)))
+        step = max(_SAMPLES_AT_ONCE // self.setup.samples, 1)
+        for part in (slice(first, first + step) for first in range(0, hertz.size, step)):
+            angle = 2 * np.pi * flat[part, None] * self.time + phases[part, None]
+            values[part] = self.values(np.stack([np.cos(angle), -np.sin(angle)], axis=1) * envelope)
+        values /= (tilt(flat) * self.setup.samples / 2)[:, None, None]
+        return values.reshape(*hertz.shape, 2, len(self.hertz))
 
-    def covers(self, hertz: Floats) -> Floats:
+    def covers(self, hertz: Floats) -> NDArray[np.bool_]:
         """Whether frequencies lie in the band, and so below half the sample rate."""
         top = min(self.bin_hertz[-1] + self.resolution, self.setup.fs / 2)
         return (hertz > self.bin_hertz[0] - self.resolution) & (hertz < top)
@@ -84,7 +91,7 @@ class Band:
         # A ramp takes up the jump between the window's ends, through which slow waves leak.
         ramp = np.linspace(-1, 1, setup.samples)
         # Polynomial envelopes let the hum be a little off its nominal frequency.
-        degree = round(2 * np.pi * _MAINS_ERROR_HZ / self.resolution / 2)
+        degree = round(np.pi * _MAINS_ERROR_HZ / self.resolution)
         envelopes = np.polynomial.legendre.legvander(ramp, degree + (degree > 0)).T
         rows = [ramp[None]]
         for mains in setup.mains:

@@ -1,7 +1,5 @@
 """Scores and p-values from what calibration learned, for windows of any length."""
 
-from functools import lru_cache, partial
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -10,15 +8,18 @@ from decoder.algebra import unit
 from decoder.model import Learned
 from decoder.reference.band import Band, Setup
 from decoder.reference.calibration import apply_filters, levels
-from decoder.reference.detection import Detection
+from decoder.reference.detection import Detection, detect
 from decoder.reference.lines import lines_for
-from decoder.reference.response import line_waves
+from decoder.reference.response import POWERS, line_waves
 from decoder.validation import Floats
 
 # A window's level may stray this far from the calibration's before it counts as a change of gain.
 _USUAL_SPREAD = 1.5
 _NOISE_WIDTH_HZ = 1.5
 _MOST_IMBALANCE = 10.0
+_MOST_LENGTHS = 32
+# A window may be out of step although the calibration trials were not.
+_SLIP_LOG_ODDS = 10.0
 
 
 def _filters_for(band: Band, learned: Learned, name: str) -> Floats:
@@ -33,12 +34,36 @@ class Calibration:
 
     def __init__(self, learned: Learned) -> None:
         self.learned = learned
-        self.has_templates = "templates" in learned
         shares = learned["strengths"] / (1 + learned["strengths"]) + 1e-3
         self._shares = shares / shares[0]
-        self._matcher = lru_cache(maxsize=32)(partial(_Matcher, learned))
+        self._matchers: dict[Setup, _Matcher] = {}
 
-    def resembles(self, eeg: Floats) -> NDArray[np.bool_]:
+    def improve(self, blind: Detection, setup: Setup, eeg: Floats, *, test: bool) -> Detection:
+        """Join the learned filters' and the templates' evidence to what needed no calibration."""
+        alike = self._resembles(eeg)[:, None]
+        found = [blind]
+        if eeg.shape[1] > 1:
+            found.append(detect(setup, eeg, self._unmix, test=test))
+        scores = np.mean([each.scores for each in found], axis=0)
+        if "templates" in self.learned:
+            samples = min(setup.samples, int(self.learned["samples"]))
+            matcher = self._matcher(setup._replace(samples=samples))
+            found.append(matcher.detect(eeg[..., :samples], test=test))
+            scores = found[-1].scores + (1 - samples / setup.samples) * scores
+        smallest = np.min([each.target_p for each in found], axis=0)
+        target_p = np.clip(len(found) * smallest, 1e-300, 1.0)
+        return Detection(
+            np.where(alike, scores, blind.scores), np.where(alike, target_p, blind.target_p)
+        )
+
+    def _matcher(self, setup: Setup) -> "_Matcher":
+        if (matcher := self._matchers.get(setup)) is None:
+            if len(self._matchers) >= _MOST_LENGTHS:
+                self._matchers = {}
+            matcher = self._matchers[setup] = _Matcher(self.learned, setup)
+        return matcher
+
+    def _resembles(self, eeg: Floats) -> NDArray[np.bool_]:
         """Whether each window's channels stand to each other about as they did in calibration.
 
         Learned filters cancel noise between channels, and fail when one has died or come loose.
@@ -52,16 +77,22 @@ class Calibration:
         ratios = levels(eeg)[:, expected > 0] / expected[expected > 0]
         return ratios.max(axis=1) < _MOST_IMBALANCE * ratios.min(axis=1)
 
-    def unmix(self, band: Band, values: Floats) -> tuple[Floats, Floats]:
+    def _unmix(self, band: Band, values: Floats) -> tuple[Floats, Floats]:
         """An `Unmix` in which sources count for the response that they held in calibration."""
         sources = unit(apply_filters(_filters_for(band, self.learned, "filters"), values))
         return sources, self._shares * sources.any(axis=2)
 
-    def match(self, setup: Setup, eeg: Floats, *, test: bool) -> tuple[Detection, float]:
-        """Compare windows with the templates, and say what share lay beyond their end."""
-        samples = min(setup.samples, int(self.learned["samples"]))
-        matcher = self._matcher(setup._replace(samples=samples))
-        return matcher.detect(eeg[..., :samples], test=test), 1 - samples / setup.samples
+
+class _Spread:
+    """Lines of unknown phase, with `variances` and `gains` of (orders, targets, sources)."""
+
+    def __init__(self, variances: Floats, gains: Floats) -> None:
+        self._weights = np.moveaxis(variances / (1 + variances * gains) / 2, 2, 0)
+        self._cost = np.log1p(variances * gains).sum(axis=(0, 2))
+
+    def log_ratio(self, lines: Floats) -> Floats:
+        """Against noise alone, for lines of (windows, sources, orders, targets, 2)."""
+        return np.einsum("wcjk,cjk->wk", np.vecdot(lines, lines), self._weights) - self._cost
 
 
 class _Matcher:
@@ -78,11 +109,11 @@ class _Matcher:
 
         waves = line_waves(band, np.zeros(len(templates)))
         gains = (waves**2).sum(axis=-1).mean(axis=-1)[..., None]
-        doubts = learned["doubts"] * share
         self._waves = waves.reshape(-1, len(band.hertz)).T
         self._expected = np.einsum("kcd,jkpd->cjkp", templates, waves)
-        self._slack = np.moveaxis(doubts / (1 + doubts * gains) / 2, 2, 0)
-        self._cost = np.log1p(doubts * gains).sum(axis=(0, 2))
+        self._in_step = _Spread(learned["doubts"] * share, gains)
+        any_phase = POWERS[:, None, None] * learned["template_strengths"] * share
+        self._out_of_step = _Spread(any_phase, gains)
 
         width = max(_NOISE_WIDTH_HZ, band.resolution)
         kernel = np.exp(-0.5 * ((band.hertz - band.hertz[:, None]) / width) ** 2)
@@ -101,14 +132,12 @@ class _Matcher:
         lines = (sources.reshape(-1, len(self._waves)) @ self._waves).reshape(
             -1, *self._expected.shape
         )
-        misses = np.square(lines - self._expected).sum(axis=-1)
-        scores = (
-            match - self._energy / 2 + np.einsum("wcjk,cjk->wk", misses, self._slack) - self._cost
-        )
-        return Detection(scores, self._test(flat, match) if test else None)
+        in_step = match - self._energy / 2 + self._in_step.log_ratio(lines - self._expected)
+        scores = np.logaddexp(in_step, self._out_of_step.log_ratio(lines) - _SLIP_LOG_ODDS)
+        return Detection(scores, self._test(flat, match) if test else np.ones_like(scores))
 
     def _test(self, flat: Floats, match: Floats) -> Floats:
-        """A t test of each match, against what the window itself leaves near the template's bins."""
+        """A t test of each match, against what the window leaves near the template's bins."""
         energy = np.maximum(self._energy, 1e-300)
         size = match / energy
         weighted = self._weights * self._templates

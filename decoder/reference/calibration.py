@@ -17,43 +17,56 @@ _WIDTH_HZ, _WIDTH_SHARE = 1.5, 0.1
 _NOISE_FLOOR = 1e-3
 _LOCKING_SOURCES = 2
 _WEAKEST, _TYPICAL_STRENGTH, _STRONGEST = 0.4, 5.0, 300.0
-# Weak trials say little either way, and then there is more to gain from templates than to lose.
-_LEAST_LOG_ODDS = -4.0
+CLEAR_LOG_ODDS, _LIKELY_LOG_ODDS, _REFUTED_LOG_ODDS = 3.0, 0.5, -4.0
 _REPEATS_FOR_A_MEAN = 3
 _LEAST_OWN_WEIGHT = 0.4
 
 
-def learn(setup: Setup, eeg: Floats, target: Indices, phases: Floats | None) -> Learned:
+def learn(
+    setup: Setup, eeg: Floats, target: Indices, phases: Floats | None, expect_lock: bool
+) -> Learned:
     """Calibrate on trials of one segment. With no `phases`, no use is made of phase."""
-    if not np.median(levels(eeg), axis=0).any():
+    usual_levels = np.median(levels(eeg), axis=0)
+    if not usual_levels.any():
         return {}
     lines = lines_for(setup)
     band = lines.band
     values = band.values(eeg)
-    filters = _noise_whitener(lines, values, target)
+    filters = _noise_whitener(lines, values, target, repeatable=False)
     white = apply_filters(filters, values)
     waves = line_waves(band, np.zeros(len(setup.frequencies)) if phases is None else phases)
     own = np.stack([amplitudes(trial, waves[:, k]) for trial, k in zip(white, target, strict=True)])
     rotation, strengths = _strongest_sources(own, (waves**2).sum(axis=-1).mean(axis=-1)[:, target])
     learned = {
+        "samples": np.array(setup.samples),
+        "levels": usual_levels,
         "hertz": band.bin_hertz,
         "filters": rotation @ filters,
         "strengths": strengths,
-        "levels": np.median(levels(eeg), axis=0),
-        "samples": np.array(setup.samples),
     }
     if phases is None:
         return learned
+
     leading = own @ rotation[:_LOCKING_SOURCES].T
     likeness, log_odds = find_locking(leading, target, np.array(setup.frequencies))
     learned["log_odds"] = np.array(log_odds)
-    if log_odds < _LEAST_LOG_ODDS:
+    if log_odds < _needed_log_odds(np.bincount(target, minlength=len(phases)), expect_lock):
         return learned
-    return learned | _templates(band, Prior(band, phases, likeness), filters, white, target)
+    filters = _noise_whitener(lines, values, target, repeatable=True)
+    prior = Prior(band, phases, likeness)
+    return learned | _templates(band, prior, filters, apply_filters(filters, values), target)
+
+
+def _needed_log_odds(counts: Indices, expect_lock: bool) -> float:
+    if not expect_lock:
+        return CLEAR_LOG_ODDS
+    # Repeats would have shown a clear response to be out of step, and with a weak one there is
+    # more to gain from templates than to lose.
+    return _REFUTED_LOG_ODDS if counts.min() > 1 else _LIKELY_LOG_ODDS
 
 
 def levels(eeg: Floats) -> Floats:
-    """(windows, channels): the size of each channel's steps, which offsets and drift do not sway."""
+    """(windows, channels): the size of each channel's steps, which an offset does not sway."""
     return abs(np.diff(eeg)).mean(axis=2)
 
 
@@ -69,8 +82,8 @@ def apply_filters(filters: Floats, values: Floats) -> Floats:
     )
 
 
-def _noise_whitener(lines: Lines, values: Floats, target: Indices) -> Floats:
-    """(bins, sources, channels): what makes the trials white, once their responses are taken out."""
+def _noise_whitener(lines: Lines, values: Floats, target: Indices, *, repeatable: bool) -> Floats:
+    """(bins, sources, channels): what makes the trials white, less their responses."""
     band = lines.band
     most = min(max(len(values) * len(band.hertz) // _VALUES_PER_CHANNEL, 1), _MOST_CHANNELS)
     overall = whitener((values @ values.mT).mean(axis=0))[-most:]
@@ -79,7 +92,7 @@ def _noise_whitener(lines: Lines, values: Floats, target: Indices) -> Floats:
     left = band.left.copy()
     for k in np.unique(target):
         own = target == k
-        if own.sum() >= _REPEATS_FOR_A_MEAN:
+        if repeatable and own.sum() >= _REPEATS_FOR_A_MEAN:
             residual[own] -= residual[own].mean(axis=0)
             left -= band.left / len(target)
         else:
@@ -133,5 +146,6 @@ def _templates(
     return {
         "template_filters": rotation @ filters,
         "templates": np.fft.irfft(spectra, band.setup.samples),
+        "template_strengths": strengths,
         "doubts": prior.posterior_variance(counts, strengths),
     }

@@ -12,7 +12,7 @@ from decoder.reference.band import Band, Setup
 from decoder.reference.lines import Lines, lines_for
 from decoder.validation import Floats
 
-# The response's phase wanders, and two clocks drift apart, so that a longer coherent sum is no gain.
+# The response's phase wanders and clocks drift apart, so a longer coherent sum is no gain.
 _COHERENT_SECONDS, _LONGEST_SECONDS = 8.0, 32.0
 # Cortex outweighs muscle and amplifier noise below about this frequency.
 _CORTEX_HZ = 25.0
@@ -29,10 +29,10 @@ values), and what each counts for, (windows, sources)."""
 
 
 class Detection(NamedTuple):
-    """(windows, targets) each. `target_p` is None unless it was asked for."""
+    """(windows, targets) each. `target_p` is all ones unless it was asked for."""
 
     scores: Floats
-    target_p: Floats | None
+    target_p: Floats
 
 
 def longest_segment(setup: Setup) -> int:
@@ -57,7 +57,7 @@ def detect(setup: Setup, eeg: Floats, unmix: Unmix, *, test: bool) -> Detection:
         sums = _sums(lines_for(setup), eeg, unmix)
     if segments > 1:
         sums = sums.reshape(len(sums), windows, segments, -1).sum(axis=2)
-    return Detection(sums[0] - sums[2], _tail(*sums[1:]) if test else None)
+    return Detection(sums[0] - sums[2], _tail(*sums[1:]) if test else np.ones_like(sums[0]))
 
 
 def _sums_by_restart(setup: Setup, eeg: Floats, unmix: Unmix) -> Floats:

@@ -98,7 +98,10 @@ def _distinct(hertz: Floats, orders: Floats, resolution: float) -> Floats:
     return ~repeats & ~(on_target & (orders < 0))
 
 
-@lru_cache(maxsize=96)
+_small_lines, _large_lines = lru_cache(maxsize=192)(Lines), lru_cache(maxsize=16)(Lines)
+
+
 def lines_for(setup: Setup) -> Lines:
-    """The shared `Lines` of a set-up."""
-    return Lines(setup)
+    """The shared `Lines` of a set-up. Few are kept of those that take over a megabyte."""
+    target_seconds = len(setup.frequencies) * setup.samples / setup.fs
+    return _small_lines(setup) if target_seconds <= 12 else _large_lines(setup)

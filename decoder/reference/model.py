@@ -1,4 +1,4 @@
-"""The `reference` method: its options, and how its three kinds of evidence are joined."""
+"""The `reference` method: its options, and the way from windows to evidence."""
 
 from dataclasses import dataclass, field
 
@@ -8,14 +8,9 @@ from decoder.filters import MAINS
 from decoder.model import Evidence, FrequencyModel, Learned
 from decoder.reference.band import Setup
 from decoder.reference.calibrated import Calibration
-from decoder.reference.calibration import learn
+from decoder.reference.calibration import CLEAR_LOG_ODDS, learn
 from decoder.reference.detection import Detection, detect, longest_segment, unmix_blindly
 from decoder.validation import Floats, Indices, check_number
-
-_CLEAR_LOG_ODDS = 3.0
-# A window may be out of step although the trials were not. Evidence that ignores phase overrules
-# the templates only when it is this much stronger, after discounting.
-_SLIP_COST, _SLIP_DISCOUNT = 8.0, 0.5
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,7 +40,7 @@ class Reference(FrequencyModel):
     @property
     def found_phase_lock(self) -> bool:
         """Whether the calibration trials clearly kept step with the stimulus."""
-        return bool(self.learned.get("log_odds", 0) > _CLEAR_LOG_ODDS)
+        return bool(self.learned.get("log_odds", 0) > CLEAR_LOG_ODDS)
 
     def _fit(self, eeg: Floats, target: Indices) -> Learned:
         gazing = target >= 0
@@ -53,39 +48,28 @@ class Reference(FrequencyModel):
             return {}
         eeg = eeg[gazing, :, : longest_segment(self._setup(eeg))]
         phases = np.array(self.phases or np.zeros(self.targets)) if self.phase_locked else None
-        return learn(self._setup(eeg), eeg, target[gazing], phases)
+        return learn(self._setup(eeg), eeg, target[gazing], phases, self.phases is not None)
 
     def _scores(self, eeg: Floats) -> Floats:
-        return self._detect(eeg, test=False)[0]
+        return self._detect(eeg, test=False).scores
 
     def _evidence(self, eeg: Floats) -> Evidence:
-        scores, detections = self._detect(eeg, test=True)
-        smallest = np.min([each.target_p for each in detections], axis=0)
-        evidence = Evidence.from_targets(scores, np.minimum(len(detections) * smallest, 1.0))
+        scores, target_p = self._detect(eeg, test=True)
+        evidence = Evidence.from_targets(scores, target_p)
         if len(set(self.frequencies)) < self.targets:
             # With no templates, targets that differ only in phase tie, and naming one is a guess.
             tied = np.isclose(scores, scores.max(axis=1, keepdims=True)).sum(axis=1) > 1
             evidence.p_value[tied] = 1.0
         return evidence
 
-    def _detect(self, eeg: Floats, *, test: bool) -> tuple[Floats, list[Detection]]:
+    def _detect(self, eeg: Floats, *, test: bool) -> Detection:
         setup = self._setup(eeg)
         blind = detect(setup, eeg, unmix_blindly, test=test)
         if not self.learned:
-            return blind.scores, [blind]
+            return blind
         if self._calibration is None or self._calibration.learned is not self.learned:
             self._calibration = Calibration(self.learned)
-        calibration = self._calibration
-        alike = calibration.resembles(eeg)[:, None]
-
-        filtered = detect(setup, eeg, calibration.unmix, test=test)
-        scores, detections = (blind.scores + filtered.scores) / 2, [blind, filtered]
-        if calibration.has_templates:
-            matched, unmatched_share = calibration.match(setup, eeg, test=test)
-            in_step = matched.scores + unmatched_share * scores
-            scores = np.logaddexp(in_step, _SLIP_DISCOUNT * scores - _SLIP_COST)
-            detections.append(matched)
-        return np.where(alike, scores, blind.scores), detections
+        return self._calibration.improve(blind, setup, eeg, test=test)
 
     def _setup(self, eeg: Floats) -> Setup:
         mains = MAINS if self.mains is None else (self.mains,)

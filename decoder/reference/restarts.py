@@ -13,9 +13,7 @@ from decoder.filters import MAINS, STOCK_RATE, STOCK_RAW_RATE, stock_chain
 from decoder.validation import Floats, Indices
 
 _SHAPES = 6
-# Of the 64 places where a second may start, one fits noise this much better than the first only
-# about once in a hundred windows.
-_CLEARLY_BETTER = 1.5
+_BETTER_THAN_START = 1.5
 
 
 def may_hold_restarts(fs: float, samples: int) -> bool:
@@ -56,5 +54,7 @@ def find_offsets(eeg: Floats) -> Indices:
     steps = np.diff(eeg[..., : seconds * STOCK_RATE], prepend=eeg[..., :1])
     fits = (steps.reshape(-1, STOCK_RATE) @ _detectors()) ** 2
     fits = fits.reshape(len(eeg), -1, STOCK_RATE, 2).sum(axis=(1, 3))
-    clear = fits.max(axis=1) > _CLEARLY_BETTER * np.maximum(fits[:, 0], 2 * fits.mean(axis=1))
+    # The best of 64 places fits noise this much better than the mean in about 1% of windows.
+    chance = (1 + 5.7 * seconds**-0.75) * fits.mean(axis=1)
+    clear = fits.max(axis=1) > np.maximum(_BETTER_THAN_START * fits[:, 0], chance)
     return np.where(clear, fits.argmax(axis=1), 0)
