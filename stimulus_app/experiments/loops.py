@@ -18,11 +18,15 @@ _SWEEP_SECONDS = 1.0
 #: The least wait after a pass that found nothing, so that a busy analyser sets nothing spinning.
 _PAUSE_SECONDS = 0.01
 
+#: Calibration waits for this long a lull in judging, but for no more than `_SWEEP_SECONDS`.
+_LULL_SECONDS = 0.15
+
 
 class Loops:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._news = services.events.subscribe("own-verdicts", "own-trials", limit=1)
+        self._last_judged = 0.0
         for step in (self._judge, self._calibrate, self._release):
             services.keep_running(step)
         gevent.spawn(self._warm_up)
@@ -41,7 +45,7 @@ class Loops:
             self._news.take(_SWEEP_SECONDS)
 
     def _judge_batch(self, participant_ids: list[int]) -> int:
-        services = self._services
+        services, self._last_judged = self._services, time.monotonic()
         cases = services.offload(judge.work_out, services.database, participant_ids)
         if cases and (feedback := services.write(judge.store, cases)):
             services.events.publish("feedback", feedback)
@@ -51,10 +55,17 @@ class Loops:
         services = self._services
         gevent.sleep(_SWEEP_SECONDS / 2)
         for participant_id in services.read(calibrator.ready, time.time()):
+            self._await_lull()
             result = services.offload(calibrator.work_out, services.database, participant_id)
             if result is not None:
                 services.write(calibrator.store, *result)
                 services.events.publish_here("own-trials", {})
+
+    def _await_lull(self) -> None:
+        """Let feedback go first: fitting would compete with it for the interpreter."""
+        deadline = time.monotonic() + _SWEEP_SECONDS
+        while time.monotonic() < min(self._last_judged + _LULL_SECONDS, deadline):
+            gevent.sleep(_LULL_SECONDS / 3)
 
     def _release(self) -> None:
         gevent.sleep(control.RELEASE_SECONDS / 4)
