@@ -277,3 +277,24 @@ def test_a_link_works_on_a_descriptor_past_1024(start_broker):
         for unused in filler:
             unused.close()
     assert [delivery.payload for delivery in delivered] == [b"kept"]
+
+
+def test_a_broker_that_refuses_version_5_is_tried_with_3_1_1():
+    levels = []
+
+    def old_broker(listener):
+        for _ in range(2):
+            connection, _address = listener.accept()
+            with connection:
+                levels.append(connection.recv(200).partition(b"MQTT")[2][0])
+                connection.sendall(bytes([0x20, 2, 0, 1]))  # CONNACK: unacceptable version
+                connection.recv(1)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=old_broker, args=(listener,), daemon=True).start()
+        address = parse_address(f"mqtt://127.0.0.1:{listener.getsockname()[1]}/eeg")
+        link = Link(address, None, "probe", "eeg", print)
+        for _ in range(2):
+            with pytest.raises(LinkError):
+                link.run(lambda: False)
+    assert levels == [5, 4]
