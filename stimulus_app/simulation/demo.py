@@ -25,7 +25,7 @@ def start(app: Flask, devices: int) -> None:
 
     def wear() -> None:
         with suppress(SendError):
-            headbands.run(fleet, own_sender(services), SESSION, stop, head_start=80)
+            headbands.run(fleet, own_sender(services), SESSION, stop, head_start=120)
 
     gevent.spawn(wear)
 

@@ -15,7 +15,7 @@ def simulate(*args):
 
 def test_the_demo_tells_its_four_kinds_of_headband_apart_and_leaves_nothing_behind(start_server):
     server = start_server("--devices", 4, "--ingest-key", "k", command=[*FLICKERLAB, "demo"])
-    server.wait_analysed(4 * 21)
+    server.wait_analysed(4 * 31)
     store = Path(wait_for(lambda: server.log.partition("Store")[2].split())[0])
     standings = Database(store).read(tallies.standings)
     assert {s.device: s.tally.answer["state"] for s in standings} == {
