@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -17,7 +18,7 @@ from stimulus_app.exports.runs import Run, spans
 GAP, BREAK = "BAD_ACQ_SKIP", "BAD_gap"
 
 _FIELD, _LABEL = 8, 16  # characters in the header
-_LARGEST_NUMBER = 9_999_999
+_SMALLEST_NUMBER, _LARGEST_NUMBER = 1e-6, 9_999_999
 _YEARS = range(1985, 2085)
 #: Readers take channels of these names for something other than EEG.
 _RESERVED = {"", "n/a", "status", "trigger", "edf annotations", "bdf annotations"}
@@ -46,9 +47,8 @@ class EdfFile:
         self.fs = self._record_samples / self._record_seconds
         self.length = math.ceil(run.length / self._record_samples) * self._record_samples
         lowest, highest = np.nan_to_num(run.lowest), np.nan_to_num(run.highest)
-        peak = max(abs(lowest).max(), abs(highest).max(), 1)
-        #: Values too long for the header are divided by ten to this power, which the unit says.
-        self.exponent = max(0, math.ceil(math.log10(peak / _LARGEST_NUMBER)))
+        #: Values that the header cannot spell are divided by ten to this power, which the unit says.
+        self.exponent = _exponent(max(abs(lowest).max(), abs(highest).max()))
         self._lowest, self._highest = lowest / 10.0**self.exponent, highest / 10.0**self.exponent
         self._survey()
 
@@ -124,6 +124,12 @@ class EdfFile:
         )
         signal.digital[:] = _digital(signal, np.zeros(1))
         return signal
+
+
+def _exponent(peak: float) -> int:
+    if peak > _LARGEST_NUMBER:
+        return math.ceil(math.log10(peak / _LARGEST_NUMBER))
+    return math.floor(math.log10(peak)) if sys.float_info.min < peak < _SMALLEST_NUMBER else 0
 
 
 def _digital(signal: Any, values: np.ndarray) -> np.ndarray:

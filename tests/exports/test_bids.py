@@ -162,12 +162,13 @@ def test_a_spike_to_the_rail_does_not_cost_the_signal_its_detail(store):
     assert "is BDF" in store.said
 
 
-def test_values_too_large_for_the_header_are_scaled_and_the_unit_says_so(store):
-    eeg = counts(64) * 1e6
+@pytest.mark.parametrize(("scale", "said"), [(1e6, "1e3"), (1e-15, "1e-12")])
+def test_values_that_the_header_cannot_spell_are_scaled_and_the_unit_says_so(store, scale, said):
+    eeg = counts(64) * scale
     store.add(packets(eeg, 64, [(0, 64)], unit="counts"))
     root = store.export("pilot", "bids", "out")
-    assert read_table(root / f"{RUN}_channels.tsv")[0]["units"] == "1e3 counts"
-    assert_allclose(read_bids(root).get_data() * 1e3, eeg, atol=4e4)
+    assert read_table(root / f"{RUN}_channels.tsv")[0]["units"] == f"{said} counts"
+    assert_allclose(read_bids(root).get_data() * float(said), eeg, atol=scale / 20)
 
 
 def test_a_long_pause_or_another_rate_starts_a_new_run(store):
