@@ -51,7 +51,8 @@ def parse_link(query: Mapping[str, str]) -> StimulusLink:
     phases = [_phase(text) for text in _one_each(query, "phases", count, default="0")]
     labels = _one_each(query, "labels", count, default="")
     targets = tuple(map(Target, labels, frequencies.values(), phases))
-    stimulus = Stimulus(targets, **({"layout": natural_layout} | _appearance(query)))
+    appearance: dict[str, Any] = {"layout": natural_layout, **_appearance(query)}
+    stimulus = Stimulus(targets, **appearance)
     positions = tuple(frequencies if stimulus.layout == natural_layout else range(count))
     return StimulusLink(stimulus, positions, _seed(query))
 

@@ -160,4 +160,4 @@ class Link:
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
-        self._deliver(Delivery(topic, message.payload, message.mid, acknowledge))
+        self._deliver(Delivery(topic, bytes(message.payload), message.mid, acknowledge))

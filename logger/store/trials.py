@@ -180,10 +180,8 @@ def packets_of(
     arrived, so that a judgement made at once is the one that would be made next week.
     """
     found: dict[int, list[Record]] = {}
-    for *row, trial_id in connection.execute(
-        _PACKETS, {"ids": list(trial_ids), "seconds": seconds}
-    ):
-        found.setdefault(trial_id, []).append(records.from_row(row))
+    for row in connection.execute(_PACKETS, {"ids": list(trial_ids), "seconds": seconds}):
+        found.setdefault(row[-1], []).append(records.from_row(row[:-1]))
     return found
 
 
@@ -211,7 +209,7 @@ def outcomes(connection: sa.Connection, session_id: int) -> list[Outcome]:
         trials.c.reference_decision,
     ]
     query = sa.select(*groups, sa.func.count()).where(trials.c.session_id == session_id)
-    return [Outcome(*row) for row in connection.execute(query.group_by(*groups))]
+    return [Outcome._make(row) for row in connection.execute(query.group_by(*groups))]
 
 
 def save_judgements(

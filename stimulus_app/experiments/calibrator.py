@@ -78,7 +78,7 @@ def _read(
     connection: Any, participant_id: int
 ) -> tuple[Participant, Experiment, list[tuple[Trial, Window]]] | None:
     person = participants.get(connection, participant_id)
-    experiment = person and experiments.get(connection, person.session_id)
+    experiment = None if person is None else experiments.get(connection, person.session_id)
     if person is None or experiment is None or not person.calibration_due:
         return None
     design = stored_design(experiment.design)

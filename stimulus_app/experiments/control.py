@@ -179,7 +179,10 @@ def _take_over(connection: Any, former: int, session_id: int, now: float) -> Non
     held(connection, former)
     experiments.stop(connection, former, now)
     for person in participants.in_session(connection, former):
-        details = {"claimed_headband": person.claimed_headband, "simulated": person.simulated}
+        details: dict[str, Any] = {
+            "claimed_headband": person.claimed_headband,
+            "simulated": person.simulated,
+        }
         moved = participants.add(connection, session_id, person.key, person.name, now, **details)
         # The headband that they wore last, which a stopped session may have let go of.
         device_id = person.device_id or participants.last_free_headband(connection, person.id)

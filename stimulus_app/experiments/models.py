@@ -63,7 +63,7 @@ def in_force(
 
 def load(database: Database, calibration: Calibration | None) -> Calibrated | None:
     """The model of a calibration; None if there is none, or it has just been replaced."""
-    model = calibration and _stored_model(database, calibration.id)
+    model = None if calibration is None else _stored_model(database, calibration.id)
     if calibration is None or model is None:
         return None
     return Calibrated(model, calibration.report["channels"], calibration.report["phase_locked"])

@@ -2,7 +2,7 @@
 
 import time
 
-from flask import Blueprint, redirect, request
+from flask import Blueprint, Response, redirect, request
 from flask.typing import ResponseReturnValue
 
 from logger import wire
@@ -82,7 +82,8 @@ def calibration_ended() -> ResponseReturnValue:
 
 
 def _take(parse: intake.Parser) -> ResponseReturnValue:
-    return intake.take(services(), request.environ, parse)
+    reply = intake.take(services(), request.environ, parse)
+    return Response(reply.body, reply.status, reply.headers)
 
 
 def _mark(envelope: Envelope, text: str) -> Message:
