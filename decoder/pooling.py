@@ -18,7 +18,7 @@ from scipy import special
 
 from decoder.validation import Floats
 
-_NULL_SHAPE = 0.85
+NULL_SHAPE = 0.85
 _RESPONSE_SHAPES = (0.2, 0.35, 0.5)
 # Far tails are where p-values are least trustworthy; this keeps one window from deciding alone.
 _MOST_SURPRISE = -math.log(1e-5)
@@ -145,7 +145,7 @@ class ResponseMonitor:
     def _update(self, surprise: float) -> None:
         # The shape comes from earlier looks only, which keeps the bound on `support` valid.
         shape = min(max(1 / self.strength, _RESPONSE_SHAPES[0]), _RESPONSE_SHAPES[-1])
-        gain = math.log(shape / _NULL_SHAPE) + (_NULL_SHAPE - shape) * surprise
+        gain = math.log(shape / NULL_SHAPE) + (NULL_SHAPE - shape) * surprise
         self.support = min(max(self.support + gain, 0.0), _MOST_SUPPORT)
         if self.found:
             self._watch_for_end(surprise)
@@ -180,7 +180,7 @@ def recording_p_value(looks: Sequence[float]) -> float:
         return 1.0
     surprise = np.array([0.0, *map(_surprise, looks)])
     shapes = np.array(_RESPONSE_SHAPES)[:, None]
-    walks = np.cumsum(np.log(shapes / _NULL_SHAPE) + (_NULL_SHAPE - shapes) * surprise, axis=1)
+    walks = np.cumsum(np.log(shapes / NULL_SHAPE) + (NULL_SHAPE - shapes) * surprise, axis=1)
     best_stretch = (walks - np.minimum.accumulate(walks, axis=1)).max(axis=1)
     # The mean over shapes is a likelihood ratio too; the stretch could have begun at any look.
     log_ratio = special.logsumexp(best_stretch) - math.log(len(shapes))

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 
-from logger.store import bulk, device_calibrations, judging, locks, records
+from logger.packet import Packet
+from logger.store import bulk, device_calibrations, games, judging, locks, records
 from logger.store.records import Record
 from logger.store.schema import (
     is_postgres,
@@ -28,6 +29,8 @@ BATCH = 200
 _SAMPLE_BYTES = 4 * 2**20
 #: How far past the head of the queue to look for headbands that no other server holds.
 _LOOK_AHEAD = 4
+#: Packets by which a headband's ticks are timed, to tell whether the next one was delayed.
+_CLOCK_READINGS = 20
 _COUNTED = sa.select(sa.func.sum(tallies.c.packets)).where(
     tallies.c.session_id == sa.bindparam("session"),
     tallies.c.device_id.in_(sa.bindparam("devices", expanding=True)),
@@ -43,6 +46,10 @@ class Claim(NamedTuple):
     tallies: dict[Key, tuple[str, bytes]]
     #: The trials on which a headband calibrated itself, by its id and the calibration's.
     calibrations: dict[tuple[int, str | None], Any]
+    #: The sessions that are crowd games.
+    games: dict[int, games.Game]
+    #: For a game's packet that has ticks and no time, by its id: those before it, without samples.
+    earlier: dict[int, list[Packet]]
 
 
 class Outcome(NamedTuple):
@@ -73,6 +80,7 @@ def claim(connection: sa.Connection, limit: int) -> Claim | None:
         tallies.c.device_id.in_({device for device, _ in keys}),
         tallies.c.session_id.in_({session for _, session in keys}),
     )
+    played = games.several(connection, {session for _, session in keys})
     return Claim(
         claimed,
         {row.id: row.frequencies for row in connection.execute(named)},
@@ -82,6 +90,8 @@ def claim(connection: sa.Connection, limit: int) -> Claim | None:
             if (d, s) in keys
         },
         _calibrations(connection, claimed),
+        played,
+        _earlier(connection, [record for record in claimed if record.session_id in played]),
     )
 
 
@@ -123,6 +133,21 @@ def _calibrations(
         for device, name in wanted
         if name is not None
     }
+
+
+def _earlier(connection: sa.Connection, claimed: list[Record]) -> dict[int, list[Packet]]:
+    def before(record: Record) -> list[Packet]:
+        found = records.page(
+            connection,
+            device_id=record.device_id,
+            up_to=record.id - 1,
+            limit=_CLOCK_READINGS,
+            newest_first=True,
+        )
+        return [each.packet for each in reversed(found)]
+
+    untimed = [r for r in claimed if r.packet.sampled_at is None and r.packet.ticks is not None]
+    return {record.id: before(record) for record in untimed}
 
 
 def _oldest(connection: sa.Connection, limit: int) -> list[int]:

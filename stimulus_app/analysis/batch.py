@@ -9,10 +9,12 @@ from typing import Any
 import msgspec
 
 from decoder.crosscheck import Check, History, Observation, cross_check
+from decoder.findings import in_order
 from logger.packet import Packet
 from logger.store import records, tallies
 from logger.store.records import Record, Verdict
 from logger.store.work import Claim, Key, Outcome
+from stimulus_app.crowd import rounds
 
 #: The targets of the public firmware, for packets and sessions that name none.
 ASSUMED_FREQUENCIES = (7.0, 10.0, 12.0)
@@ -70,7 +72,7 @@ def _analyse_all(claim: Claim) -> Outcome:
     checks = cross_check(observations, histories)
     verdicts = [
         _verdict(
-            check,
+            _with_lateness(check, record, claim),
             seen.frequencies,
             not _named_frequencies(record.packet, claim.session_frequencies[record.session_id]),
         )
@@ -87,6 +89,13 @@ def give_up(claim: Claim, cause: str) -> Outcome:
 
 def _named_frequencies(packet: Packet, session: Sequence[float] | None) -> tuple[float, ...]:
     return packet.own_frequencies or tuple(session or ())
+
+
+def _with_lateness(check: Check, record: Record, claim: Claim) -> Check:
+    game = claim.games.get(record.session_id)
+    if game is None or not rounds.is_late(game, record.packet, claim.earlier.get(record.id, ())):
+        return check
+    return dataclasses.replace(check, findings=in_order([*check.findings, "late"]))
 
 
 def _verdict(check: Check, frequencies: tuple[float, ...], assumed: bool) -> Verdict:

@@ -22,6 +22,7 @@ from stimulus_app.experiments import control, reports, schedule
 from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.experiments.reports import TrialRecord
 from stimulus_app.services import Services
+from stimulus_app.simulation import players
 from stimulus_app.stimulus import Stimulus
 
 _FS, _BUFFER_SECONDS = 256, 4
@@ -76,8 +77,10 @@ class Troupe:
         self, cast: list[tuple[Participant, Experiment]], now: float
     ) -> tuple[list[Packet], list[tuple[str, TrialRecord]]]:
         packets, records = [], []
+        asked = self._services.database.read(players.questions, {p.session_id for p, _ in cast})
         for person, experiment in cast:
             actor = self._actors[person.id]
+            actor.questions = asked.get(person.session_id)
             records += [(person.key, record) for record in actor.new_records(experiment, now)]
             if person.headband and (packet := actor.new_packet(person.headband, experiment, now)):
                 packets.append(packet)
@@ -112,6 +115,8 @@ class _Actor:
         quiet = {"noise": 0.0, "mains": 0.0, "blinks_per_minute": 0.0}
         self._alpha = SyntheticEeg(_FS, 1, 2**32 + person.id, alpha=_CLOSED_EYES_ALPHA, **quiet)
         self._last_second = 0
+        #: The rounds to answer, in a crowd game.
+        self.questions: list[players.Question] | None = None
         #: For each run, the index of the first trial that has no record yet.
         self._recorded: dict[int, int] = {}
 
@@ -172,6 +177,11 @@ class _Actor:
         self, design: Design, run: Run, start: float, end: float
     ) -> Iterator[tuple[int, float, float, float]]:
         """(target, its phase's origin, begin, end) for each look, or closing of the eyes."""
+        if self.questions is not None:
+            for question in self.questions:
+                if run.start <= question.round.opens < (run.ended_at or math.inf):
+                    yield question.choice(self._id), run.start, *question.round
+            return
         period = _SPELL_SECONDS if run.steady else design.period
         first, last = (math.floor((moment - run.start) / period) for moment in (start, end))
         for number in range(max(first, 0), last + 1):

@@ -1,0 +1,1 @@
+"""The crowd game: a hall steers one avatar through a maze, a round at a time."""

@@ -1,0 +1,115 @@
+"""The crowd game's API and pages. A game is started, paused and joined as any experiment is."""
+
+import secrets
+import time
+from typing import Annotated, Any
+
+import msgspec
+from flask import Blueprint, abort, render_template, request
+from flask.typing import ResponseReturnValue
+from msgspec import Meta
+
+from logger.store import games
+from stimulus_app import addresses
+from stimulus_app.crowd import game as rules
+from stimulus_app.crowd import views
+from stimulus_app.crowd.maze import DIRECTIONS
+from stimulus_app.crowd.referee import Referee
+from stimulus_app.dashboard import live
+from stimulus_app.experiments import forms
+from stimulus_app.experiments import views as experiment_views
+from stimulus_app.experiments.control import ControlError
+from stimulus_app.services import Services, services
+from stimulus_app.sockets import LiveSocket, socket_route
+
+blueprint = Blueprint("crowd", __name__)
+
+_API, _PAGE = (f"{stem}/<{forms.ID}:session_id>" for stem in ("/api/v1/games", "/dashboard/crowd"))
+_ROUNDS_AT_ONCE = 1000
+_Side = Annotated[int, Meta(ge=2, le=9)]
+
+
+class NewGame(msgspec.Struct, forbid_unknown_fields=True):
+    round_seconds: Annotated[float, Meta(ge=2, le=30)] = 6.0
+    columns: _Side = 6
+    rows: _Side = 4
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] | None = None
+    #: The id of an experiment whose participants move on to the game.
+    follows: Annotated[int, Meta(ge=1, lt=2**31)] | None = None
+
+
+def start(services: Services) -> None:
+    services.keep_running(Referee(services).step)
+
+
+@blueprint.post("/api/v1/games")
+def create() -> ResponseReturnValue:
+    form = forms.body(NewGame)
+    size, seed = (form.columns, form.rows), secrets.randbits(32) if form.seed is None else form.seed
+    try:
+        made = services().write(
+            rules.create, size, seed, form.round_seconds, time.time(), form.follows
+        )
+    except ControlError as error:
+        abort(error.status, str(error))
+    services().events.publish("experiment", {})
+    url = f"/dashboard/crowd/{made.session_id}"
+    return {"id": made.session_id, "session": made.name, "code": made.code, "url": url}, 201
+
+
+@blueprint.get(_API)
+def overview(session_id: int) -> ResponseReturnValue:
+    return _overview(session_id)
+
+
+@blueprint.get(f"{_API}/rounds")
+def results(session_id: int) -> ResponseReturnValue:
+    after = request.args.get("after") or "0"
+    if not (after.isascii() and after.isdigit() and len(after) < 10):
+        abort(400, "after must be a round's number.")
+    _overview(session_id)
+    return {"rounds": services().read(games.results, session_id, int(after), _ROUNDS_AT_ONCE)}
+
+
+@blueprint.get("/dashboard/crowd")
+def lobby() -> ResponseReturnValue:
+    sessions = services().read(experiment_views.listing, time.time())
+    return render_template(
+        "crowd/lobby.html",
+        games=services().read(views.listing, time.time()),
+        with_people=[each for each in sessions if each["participants"]],
+        defaults=NewGame(),
+    )
+
+
+@blueprint.get(_PAGE)
+def projector(session_id: int) -> ResponseReturnValue:
+    game, address = _overview(session_id), addresses.public_url(services().settings)
+    return render_template(
+        "crowd/projector.html",
+        game=game,
+        directions=DIRECTIONS,
+        address=address,
+        loopback=addresses.is_local(address),
+        live=live.opening(f"/dashboard/crowd/{session_id}/live", game),
+    )
+
+
+@socket_route(blueprint, f"{_PAGE}/live")
+def follow(socket: LiveSocket, session_id: int) -> None:
+    """Woken by events, since the hall has only a moment between a move and the next round."""
+    sent = None
+    with services().events.subscribe("games", "experiment", limit=1) as news:
+        while view := services().read(views.overview, session_id, time.time()):
+            if not socket.backlog:
+                socket.send(live.difference(sent, view))
+                sent = view
+            news.take(1)
+            socket.receive(timeout=0)
+
+
+def _overview(session_id: int) -> dict[str, Any]:
+    view = services().read(views.overview, session_id, time.time())
+    if view is None:
+        abort(404, "There is no such game; it may have been deleted.")
+    return view

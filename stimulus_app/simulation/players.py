@@ -1,0 +1,45 @@
+"""Where simulated participants look during a crowd game."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from logger.store import games
+from stimulus_app.crowd import game as rules
+from stimulus_app.crowd.maze import DIRECTIONS, Cell
+from stimulus_app.crowd.rounds import Round
+
+#: The share of players who see the way in a round. The others pick any direction.
+_SHARP = 0.6
+#: A headband's buffer can reach back into this many played rounds.
+_RECENT = 2
+
+
+class Question(NamedTuple):
+    """A round, with the target that leads towards the goal."""
+
+    round: Round
+    answer: int
+
+    def choice(self, player: int) -> int:
+        source = np.random.default_rng([player, int(self.round.opens)])
+        return self.answer if source.random() < _SHARP else int(source.integers(len(DIRECTIONS)))
+
+
+def questions(connection: Any, session_ids: Collection[int]) -> dict[int, list[Question]]:
+    """The present round and those just before it, for each of these sessions that is a game."""
+    asked = {}
+    for session_id, game in games.several(connection, session_ids).items():
+        state = rules.state_of(game)
+        after = max(state.played - _RECENT, state.played_before)
+        places: list[tuple[Round | None, Cell]] = [
+            (Round(result["opens"], result["closes"]), tuple(result["from"]))
+            for result in games.results(connection, session_id, after, _RECENT)
+        ]
+        asked[session_id] = [
+            Question(round_, DIRECTIONS.index(state.maze.way_on(cell)))
+            for round_, cell in [*places, (rules.next_round(game), state.position)]
+            if round_ is not None
+        ]
+    return asked

@@ -1,0 +1,62 @@
+/** What the projector says at a given moment of a game. */
+
+import { count } from "../shared/format.js";
+
+/** A server that is this many seconds late with a round's result has been lost. */
+const OVERDUE = 5;
+
+/**
+ * @typedef {object} Scene
+ * @property {string} phase
+ * @property {string} headline
+ * @property {string} detail
+ * @property {Record<string, any> | null} [tally] the count whose evidence is shown
+ * @property {number} [seconds] left on the countdown
+ * @property {number} [remaining] the share of the round that is left
+ */
+
+/**
+ * @param {Record<string, any>} game as `GET /api/v1/games/ID` gives it
+ * @param {number} now on the server's clock
+ * @returns {Scene}
+ */
+export function sceneAt(game, now) {
+  const { status, round, last } = game;
+  if (status !== "running" || !round) return atRest(game);
+  if (now >= round.closes) {
+    const lost = now > round.closes + OVERDUE;
+    return { phase: "counting", headline: lost ? "Waiting for the server" : "Counting…", detail: "", tally: game.so_far };
+  }
+  if (now >= round.opens) {
+    const seconds = round.closes - now;
+    const detail = "On your phone, hold your gaze on the way to the star.";
+    return { phase: "open", headline: "Look at your choice", detail, tally: game.so_far, seconds, remaining: seconds / game.round_seconds };
+  }
+  if (last && round.opens - last.closes < OVERDUE) return { phase: "result", ...verdict(last), tally: last };
+  return { phase: "ready", headline: "Get ready", detail: "Find the way to the star.", seconds: round.opens - now };
+}
+
+/**
+ * @param {Record<string, any>} game
+ * @returns {Scene}
+ */
+function atRest({ status, rounds, last, people }) {
+  if (status === "waiting") {
+    const detail = people ? `${people} joined so far.` : "Scan the code with your phone to join.";
+    return { phase: status, headline: "Steer to the star, together", detail };
+  }
+  if (last?.outcome === "goal") {
+    const detail = `Through the maze in ${count(rounds, "round")}.`;
+    return { phase: "finished", headline: "You made it!", detail, tally: last };
+  }
+  const headline = status === "stopped" ? "This game has ended" : "Paused";
+  return { phase: status, headline, detail: "Rest your eyes.", tally: last };
+}
+
+/** @param {Record<string, any>} result */
+function verdict({ outcome, direction }) {
+  if (outcome === "silent") return { headline: "No move", detail: "No headband sent a usable signal in time." };
+  if (outcome === "undecided") return { headline: "No move", detail: "The evidence was too weak, or tied." };
+  const word = direction[0].toUpperCase() + direction.slice(1);
+  return { headline: outcome === "wall" ? `${word} is a wall` : `${word}!`, detail: "Which way next?" };
+}
