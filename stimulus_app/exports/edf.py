@@ -47,7 +47,7 @@ class EdfFile:
         self.fs = self._record_samples / self._record_seconds
         self.length = math.ceil(run.length / self._record_samples) * self._record_samples
         lowest, highest = np.nan_to_num(run.lowest), np.nan_to_num(run.highest)
-        #: Values that the header cannot spell are divided by ten to this power, which the unit says.
+        #: Values that the header cannot spell are divided by ten to this power.
         self.exponent = _exponent(max(abs(lowest).max(), abs(highest).max()))
         self._lowest, self._highest = lowest / 10.0**self.exponent, highest / 10.0**self.exponent
         self._survey()

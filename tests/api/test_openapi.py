@@ -1,19 +1,18 @@
 """The OpenAPI file and the reference page, held against the routes and their real replies."""
 
-import importlib
-import pkgutil
 import re
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
 import openapi_spec_validator
 import pytest
-from flask import Flask
 from jsonschema import ValidationError
 
 from decoder.findings import FINDINGS
 from logger.store.schema import VERDICTS
-from stimulus_app import routes
+from stimulus_app.access import is_public
+from stimulus_app.app import routed_app
 from stimulus_app.experiments.design import Design, Feedback
 from stimulus_app.provisioning.package import SETTINGS_FILE
 from stimulus_app.stimulus import Stimulus, Target
@@ -29,14 +28,10 @@ EXPERIMENT = "/api/v1/experiments/{session_id}"
 @pytest.fixture(scope="module")
 def served():
     """For each method and path: whether it lacks the token's guard, and whether it is a socket."""
-    app = Flask("stimulus_app")
-    for module in pkgutil.iter_modules(routes.__path__):
-        app.register_blueprint(
-            importlib.import_module(f"{routes.__name__}.{module.name}").blueprint
-        )
+    app = routed_app()
     return {
         (method, re.sub(r"<(?:[^>]*:)?(\w+)>", r"{\1}", rule.rule)): (
-            rule.endpoint == "static" or hasattr(app.view_functions[rule.endpoint], "public"),
+            rule.endpoint == "static" or is_public(app.view_functions[rule.endpoint]),
             rule.websocket,
         )
         for rule in app.url_map.iter_rules()
@@ -77,8 +72,14 @@ def test_words_and_design_fields_are_those_of_the_code():
 def test_every_promised_route_answers_as_described(server):
     call = CheckedClient(server)
     assert server.get("/static/openapi.json", token=False).json() == SPEC
-    for visit in (send_packets, read_packets, run_an_experiment, act_as_firmware, open_pages):
-        visit(call)
+    with closing(server.socket("/api/v1/stream")) as stream:
+        for visit in (send_packets, read_packets, run_an_experiment, play, be_firmware, open_pages):
+            visit(call)
+        awaited = {"hello", "verdict", "decision", "move"}
+        while awaited:
+            message = msgspec.json.decode(stream.recv())
+            validate(message, SCHEMAS["StreamMessage"])
+            awaited.discard(message["type"])
     assert call.succeeded == {key for key, each in PROMISED.items() if "x-websocket" not in each}
 
     for (method, path), operation in PROMISED.items():
@@ -152,7 +153,15 @@ def run_an_experiment(call):
     call(f"GET {EXPERIMENT}", session_id=999, status=404)
 
 
-def act_as_firmware(call):
+def play(call):
+    at = {"session_id": call("POST /api/v1/games", {"round_seconds": 2}, status=201)["id"]}
+    call(f"POST {EXPERIMENT}/control", {"action": "start"}, **at)
+    wait_for(lambda: call("GET /api/v1/games/{session_id}", **at)["last"], "a round")
+    assert call("GET /api/v1/games/{session_id}/rounds", query={"after": 0}, **at)["rounds"]
+    call("POST /api/v1/games", {"rows": 1}, status=400)
+
+
+def be_firmware(call):
     key = installed_key(call.server)
     call("GET /api/v1/firmware/windows", key=key)
     call("GET /api/v1/firmware/calibration", query={"have": ""}, key=key, status=204)

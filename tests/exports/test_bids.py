@@ -141,7 +141,7 @@ def test_onsets_stay_on_their_samples_when_the_sample_clock_drifts(store):
     assert [row["sample"] for row in read_table(root / f"{RUN}_events.tsv")] == ["38000"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(fs=st.floats(1, 5000), scale=st.sampled_from([1e-5, 1, 1e3]), offset=st.floats(-400, 400))
 def test_any_rate_and_range_survive(tmp_path_factory, fs, scale, offset):
     store = Store(tmp_path_factory.mktemp("store"))

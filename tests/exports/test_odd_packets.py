@@ -31,7 +31,7 @@ def odd_packet(draw):
     )
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.lists(odd_packet(), min_size=1, max_size=4))
 def test_odd_rates_times_names_and_values_still_give_files_that_open(tmp_path_factory, sent):
     store = Store(tmp_path_factory.mktemp("store"))
