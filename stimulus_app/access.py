@@ -13,6 +13,8 @@ from stimulus_app.token import matches
 _View = TypeVar("_View", bound=Callable[..., Any])
 
 _COOKIE_SECONDS = 30 * 24 * 3600
+#: What an open route may be sent. Headbands' bodies are read by `intake`, within its own limit.
+_OPEN_BODY_BYTES = 16 * 2**10
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data: blob:; "
     "connect-src 'self'; font-src 'self'; base-uri 'none'; form-action 'self'; "
@@ -24,6 +26,10 @@ def public(view: _View) -> _View:
     """Open a route to callers who have no token. Put it below the route's decorator."""
     view.public = True  # type: ignore[attr-defined]
     return view
+
+
+def is_public(view: Callable[..., Any]) -> bool:
+    return hasattr(view, "public")
 
 
 def bearer() -> str | None:
@@ -61,9 +67,11 @@ def is_page() -> bool:
 
 def guard() -> Response | None:
     """Run before every request."""
+    _check_address()
     _check_origin()
     endpoint = request.endpoint
-    if endpoint in (None, "static") or hasattr(current_app.view_functions[endpoint], "public"):
+    if endpoint in (None, "static") or is_public(current_app.view_functions[endpoint]):
+        request.max_content_length = _OPEN_BODY_BYTES
         return None
     if is_page() and matches(request.args.get("token"), services().token.value):
         # The token leaves the address bar, and with it the history and any screenshot.
@@ -91,11 +99,27 @@ def _is_socket() -> bool:
     return request.environ.get("HTTP_UPGRADE", "").lower() == "websocket"
 
 
+def _check_address() -> None:
+    """Refuse, for every route, a URL that cannot be read, or that PostgreSQL could not look up."""
+    try:
+        _ = urlsplit(request.host_url).port
+        request.environ.get("HTTP_HOST", "").encode().decode("idna")
+    except ValueError:
+        abort(400, "The Host header is not a host and a port: check the address.")
+    try:
+        request.query_string.decode()
+    except UnicodeError:
+        abort(400, "The query is not UTF-8: percent-encode it.")
+    if "\0" in request.path:
+        abort(404)
+
+
 def _check_origin() -> None:
     """Refuse what a page from another site asks a browser to do here. Programs send no Origin."""
     origin = request.environ.get("HTTP_ORIGIN")
     if origin is None or (request.method in ("GET", "HEAD", "OPTIONS") and not _is_socket()):
         return
-    ours = {request.host.lower(), urlsplit(services().settings.public_url or "//.").netloc.lower()}
-    if origin.lower().partition("://")[2] not in ours:
+    ours = {request.host.lower(), urlsplit(services().settings.public_url or "").netloc.lower()}
+    # A sandboxed page's origin is "null", which has no host.
+    if origin.lower().partition("://")[2] not in ours - {""}:
         abort(403, "The Origin header names another site: use this server's own pages.")

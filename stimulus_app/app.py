@@ -1,15 +1,18 @@
 """The Flask app: its routes, its guards and how it answers errors."""
 
 import importlib
+import logging
 import pkgutil
+from types import ModuleType
 from typing import Any
 
 import msgspec
-from flask import Flask, jsonify, render_template
+from flask import Flask, jsonify, render_template, request
 from flask.json.provider import JSONProvider
 from flask.typing import ResponseReturnValue
-from werkzeug.exceptions import BadRequest, HTTPException
+from werkzeug.exceptions import BadRequest, HTTPException, RequestEntityTooLarge
 from werkzeug.middleware.proxy_fix import ProxyFix
+from wsproto.utilities import RemoteProtocolError
 
 from logger.refusal import RefusalError
 from logger.store.database import StoreError
@@ -17,6 +20,8 @@ from logger.wire import limits, text
 from stimulus_app import access, intake, routes, sockets
 from stimulus_app.services import Services
 from stimulus_app.settings import Settings
+
+_log = logging.getLogger("flickerlab")
 
 
 class _StrictJson(JSONProvider):
@@ -32,35 +37,51 @@ class _StrictJson(JSONProvider):
             raise BadRequest(str(error)) from None
 
 
-def create_app(settings: Settings) -> Flask:
-    """An app with its background loops running. gevent must have patched the process."""
-    app = Flask(__package__)
+class _App(Flask):
+    def log_exception(self, exc_info: Any) -> None:
+        """Name the route and not the path, which may hold a join code or a firmware link."""
+        _log.error("%s %s failed", request.method, request.url_rule, exc_info=exc_info)
+
+
+def routed_app() -> Flask:
+    """An app with every route and guard, and with nothing running behind it."""
+    app = _App(__package__)
     app.json = _StrictJson(app)
     app.config.update(
         MAX_CONTENT_LENGTH=limits.BODY_BYTES, SOCK_SERVER_OPTIONS=sockets.SOCKET_OPTIONS
     )
     app.before_request(access.guard)
-    app.before_request(sockets.decline_compression)
+    app.before_request(sockets.prepare_handshake)
     app.after_request(access.add_headers)
     app.register_error_handler(HTTPException, _http_error)
+    app.register_error_handler(RequestEntityTooLarge, _too_large)
+    app.register_error_handler(RemoteProtocolError, _bad_handshake)
     app.register_error_handler(StoreError, _store_error)
-
-    modules = [
-        importlib.import_module(f"{routes.__name__}.{module.name}")
-        for module in pkgutil.iter_modules(routes.__path__)
-    ]
-    for module in modules:
+    for module in _route_modules():
         app.register_blueprint(module.blueprint)
+    return app
+
+
+def create_app(settings: Settings) -> Flask:
+    """An app with its background loops running. gevent must have patched the process."""
+    app = routed_app()
     services = app.extensions["flickerlab"] = Services(settings)
     served = intake.shortcut(services, app.wsgi_app)
     if settings.proxies:
         served = ProxyFix(served, x_for=settings.proxies, x_proto=1, x_host=1)
     app.wsgi_app = served  # type: ignore[method-assign, assignment]
     services.start()
-    for module in modules:
+    for module in _route_modules():
         if hasattr(module, "start"):
             module.start(services)
     return app
+
+
+def _route_modules() -> list[ModuleType]:
+    return [
+        importlib.import_module(f"{routes.__name__}.{module.name}")
+        for module in pkgutil.iter_modules(routes.__path__)
+    ]
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:
@@ -69,6 +90,16 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     if status == 401:
         headers.append(("WWW-Authenticate", "Bearer"))
     return _error(status, error.description or error.name), status, headers
+
+
+def _too_large(error: RequestEntityTooLarge) -> ResponseReturnValue:
+    if error.description == RequestEntityTooLarge.description:
+        error.description = "The body is larger than this route takes: send less."
+    return _http_error(error)
+
+
+def _bad_handshake(_cause: RemoteProtocolError) -> ResponseReturnValue:
+    return _error(400, "This is not a WebSocket handshake of version 13: check the client."), 400
 
 
 def _store_error(error: StoreError) -> ResponseReturnValue:

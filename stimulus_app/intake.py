@@ -4,6 +4,7 @@ This works on the WSGI environment itself, so that the two routes that carry nea
 traffic can pass Flask by. Its request handling costs about as much as storing the packet.
 """
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import gevent
 import msgspec
+from gevent.lock import BoundedSemaphore
 
 from logger import wire
 from logger.packet import Entry
@@ -36,6 +38,10 @@ _STATUS = {
     "too-many-names": HTTPStatus.TOO_MANY_REQUESTS,
 }
 _BODY_SECONDS = 30
+#: A body of this size or more waits, for up to `_TURN_SECONDS`, until few others are in memory.
+_SMALL_BYTES, _TURN_SECONDS = 128 * 2**10, 10
+_large_bodies, _parsing = BoundedSemaphore(8), BoundedSemaphore(1)
+_log = logging.getLogger("flickerlab")
 
 
 class Reply(NamedTuple):
@@ -66,7 +72,7 @@ def take(services: Services, environ: WSGIEnvironment, parse: Parser) -> Reply:
         sender = envelope.device or sender
         _check_key(services, query.get("key"), environ.get("HTTP_AUTHORIZATION", ""))
         form = environ.get("CONTENT_TYPE", "").startswith("application/x-www-form-urlencoded")
-        entries = parse(_body(environ), envelope, form)
+        entries = _entries(services, environ, lambda body: parse(body, envelope, form))
         sender = entries[0].device if entries else sender
         ingest.admit(entries)
         ingest.submit(entries).get()
@@ -77,6 +83,11 @@ def take(services: Services, environ: WSGIEnvironment, parse: Parser) -> Reply:
         ingest.count_refusal(sender, "unavailable", str(error))
         sentence = "The store is unavailable, so this was not stored: send it again."
         return _error(HTTPStatus.SERVICE_UNAVAILABLE, sentence, retry=True)
+    except Exception:
+        # A WSGI server's own report would quote the client's address, or a URL with the key in it.
+        _log.exception("A headband's request failed")
+        sentence = "The server failed, so this was not stored: its log has the cause."
+        return _error(HTTPStatus.INTERNAL_SERVER_ERROR, sentence, retry=False)
     return _reply("200 OK", _STORED)
 
 
@@ -122,25 +133,45 @@ def _check_key(services: Services, given: str | None, authorization: str) -> Non
         )
 
 
-def _body(environ: WSGIEnvironment) -> bytes:
+def _entries(
+    services: Services, environ: WSGIEnvironment, parse: Callable[[bytes], Sequence[Entry]]
+) -> Sequence[Entry]:
+    """Read and parse the body. Large ones are few at a time, and are parsed off the event loop."""
     declared = environ.get("CONTENT_LENGTH", "").strip()
     length = int(declared) if declared.isdecimal() and len(declared) < 20 else None
     if length is not None and length > limits.BODY_BYTES:
         raise wire.too_large()
     # With no length the body is chunked or absent. One byte past the limit shows it too large.
-    body = None
+    most = limits.BODY_BYTES + 1 if length is None else length
+    start = _read(environ, min(most, _SMALL_BYTES), exactly=length is not None)
+    if len(start) < _SMALL_BYTES:
+        return parse(start)
+    if not _large_bodies.acquire(timeout=_TURN_SECONDS):
+        raise StoreError("Too many large bodies are arriving at once: send smaller ones.")
+    try:
+        body = start + _read(environ, most - len(start), exactly=length is not None)
+        with _parsing:
+            return services.offload(parse, body)
+    finally:
+        _large_bodies.release()
+
+
+def _read(environ: WSGIEnvironment, size: int, *, exactly: bool) -> bytes:
+    data = None
     with suppress(OSError), gevent.Timeout(_BODY_SECONDS, False):
-        body = environ["wsgi.input"].read(limits.BODY_BYTES + 1 if length is None else length)
-    if body is None or len(body) < (length or 0):
+        data = environ["wsgi.input"].read(size)
+    if data is None or (exactly and len(data) < size):
         raise RefusalError(
             "The body stopped short of its Content-Length: check the Wi-Fi, and send it again."
         )
-    return body
+    return data
 
 
 def _error(status: HTTPStatus, sentence: str, *, retry: bool) -> Reply:
     reply = _reply(f"{status.value} {status.phrase}", msgspec.json.encode({"error": sentence}))
     reply.headers.append(("X-Content-Type-Options", "nosniff"))
+    if status == HTTPStatus.UNAUTHORIZED:
+        reply.headers.append(("WWW-Authenticate", "Bearer"))
     if retry:
         reply.headers.append(("Retry-After", "1"))
     return reply

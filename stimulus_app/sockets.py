@@ -14,25 +14,32 @@ from typing import Any
 
 import gevent
 import msgspec
-from flask import Blueprint, request
+from flask import Blueprint, abort, current_app, request
 from flask_sock import Sock
 from gevent.event import Event
 from simple_websocket import ConnectionClosed
+from werkzeug.exceptions import HTTPException
 from wsproto.frame_protocol import CloseReason
 from wsproto.utilities import LocalProtocolError
 
 from logger.refusal import RefusalError
 from logger.store.database import StoreError
 from logger.wire import text
+from stimulus_app.access import is_public
+from stimulus_app.rate_limit import RateLimit
 from stimulus_app.services import services
 
 __all__ = ["ConnectionClosed", "LiveSocket", "socket_route"]
 
+#: Past this many, only the researcher gets a socket, so that screens cannot crowd out headbands.
+MOST_SOCKETS = 2000
 SOCKET_OPTIONS = {"ping_interval": 20, "max_message_size": 128 * 2**10}
 #: A client with this much unsent, or that takes nothing for this long, is dropped.
 _BACKLOG_BYTES = 4 * 2**20
 _SEND_SECONDS = 20
-_UNREAD_MESSAGES = 64
+_UNREAD_MESSAGES = 16
+#: Bytes a second read from one client, and at once. This also paces pings, which no handler sees.
+_READ_RATE, _READ_BURST = 64 * 2**10, 2**20
 _log = logging.getLogger("flickerlab")
 
 
@@ -46,6 +53,7 @@ class _QueuedSocket:
         self._frames: deque[bytes] = deque()
         self._changed = Event()
         self._closing = False
+        self._pace = RateLimit(_READ_RATE, _READ_BURST)
         self.backlog = 0
         self.writer = gevent.spawn(self._write)
 
@@ -55,7 +63,11 @@ class _QueuedSocket:
     def recv(self, size: int) -> bytes:
         while len(self._unread) > _UNREAD_MESSAGES and not self._closing:
             gevent.sleep(0.05)
-        return self._raw.recv(size)
+        if wait := self._pace.wait(""):
+            gevent.sleep(wait)
+        data = self._raw.recv(size)
+        self._pace.spend("", len(data))
+        return data
 
     def send(self, frame: bytes) -> None:
         if self.backlog > _BACKLOG_BYTES:
@@ -159,6 +171,8 @@ def socket_route(blueprint: Blueprint, path: str) -> Callable[[Callable[..., Non
                 pass
             except StoreError:
                 live.close(CloseReason.TRY_AGAIN_LATER, "The store is unavailable.")
+            except HTTPException as refusal:
+                live.close(CloseReason.POLICY_VIOLATION, refusal.description)
             except Exception:
                 _log.exception("The socket at %s failed", path)
                 live.close(CloseReason.INTERNAL_ERROR, "The server failed.")
@@ -169,6 +183,15 @@ def socket_route(blueprint: Blueprint, path: str) -> Callable[[Callable[..., Non
     return register
 
 
-def decline_compression() -> None:
-    """Run before every request: a small compressed frame can unpack to a huge message."""
+def prepare_handshake() -> None:
+    """Run before every request."""
+    if request.url_rule is None or not request.url_rule.websocket:
+        return
+    view = current_app.view_functions[request.url_rule.endpoint]
+    if is_public(view) and len(services().sockets) >= MOST_SOCKETS:
+        abort(503, "This server has too many screens open: try again shortly.", retry_after=5)
+    # With compression, a small frame could unpack to a huge message.
     request.environ.pop("HTTP_SEC_WEBSOCKET_EXTENSIONS", None)
+    # wsproto takes these two for ASCII, and raises if they are not.
+    request.environ.pop("HTTP_SEC_WEBSOCKET_PROTOCOL", None)
+    request.environ["HTTP_CONNECTION"] = "Upgrade"

@@ -3,6 +3,7 @@
 import hmac
 import os
 import secrets
+from contextlib import suppress
 from typing import Self
 
 from stimulus_app.settings import Settings
@@ -31,6 +32,10 @@ def kept_secret(settings: Settings, name: str) -> str:
     path = settings.folder() / name
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
     with open(descriptor, "r+", encoding="utf-8") as file:
+        if os.fstat(descriptor).st_mode & 0o077:
+            # A copy or a restored backup may have lost its mode. Not every file system has modes.
+            with suppress(OSError):
+                path.chmod(0o600)
         if not file.read().strip():
             # Workers that start together may each append a line. All then take the first.
             file.write(secrets.token_urlsafe(24) + "\n")

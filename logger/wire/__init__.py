@@ -88,6 +88,11 @@ def _each(value: Any, dialect: Callable[[Fields], _Parsed]) -> list[_Parsed]:
 
 
 def _form_fields(body: bytes) -> Fields:
+    if len(body) > limits.FORM_BYTES:
+        raise RefusalError(
+            f"The form is larger than {limits.FORM_BYTES // 1024} KB: send fewer samples, or JSON.",
+            "too-large",
+        )
     try:
         pairs = parse_qsl(body.decode(), errors="strict", max_num_fields=_FORM_FIELDS)
     except ValueError:

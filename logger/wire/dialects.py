@@ -69,6 +69,7 @@ def native(fields: Fields, envelope: Envelope) -> Packet:
         time_error=fields.number("time_error", 0, _LATEST_UNIX_TIME),
         ticks=fields.count("ticks"),
         lost_samples=fields.count("lost_samples") or 0,
+        clipped=fields.flag("clipped"),
         calibration_id=fields.name("calibration"),
         simulated=fields.flag("simulated") or envelope.simulated,
         extra=fields.rest(),

@@ -1,7 +1,10 @@
 """The most that one request or MQTT message may hold."""
 
 BODY_BYTES = 4 * 2**20
+FORM_BYTES = 256 * 2**10
 NESTING = 16
+#: Lists, objects and strings together. Each costs far more to build than a number does.
+PARTS = 200_000
 PACKETS = 1000
 CHANNELS = 256
 TARGETS = 128

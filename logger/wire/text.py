@@ -27,7 +27,15 @@ def loads(body: bytes, what: str = "The body") -> Any:
 
 
 def _loads_once(body: bytes, what: str) -> Any:
-    _check_nesting(body, what)
+    containers = body.count(b"[") + body.count(b"{")
+    if containers > limits.NESTING:
+        _check_nesting(body, what)
+    if containers + body.count(b'"') // 2 > limits.PARTS:
+        raise RefusalError(
+            f"{what} has more than {limits.PARTS:,} lists, objects and strings: send fewer at "
+            "a time, with samples as numbers in one list per channel.",
+            "too-large",
+        )
     try:
         return msgspec.json.decode(body)
     except (msgspec.DecodeError, UnicodeDecodeError):
@@ -55,8 +63,6 @@ def _loads_leniently(body: bytes, what: str) -> Any:
 
 
 def _check_nesting(body: bytes, what: str) -> None:
-    if body.count(b"[") + body.count(b"{") <= limits.NESTING:
-        return
     steps = _DEPTH_STEP[np.frombuffer(_STRINGS.sub(b"", body), np.uint8)]
     if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > limits.NESTING:
         raise RefusalError(f"{what} is nested more than {limits.NESTING} levels deep: flatten it.")
