@@ -14,7 +14,7 @@ from decoder import metrics
 from decoder.model import CalibrationWarning, Model
 from decoder.validation import MIN_SAMPLES, Floats, Indices
 from stimulus_app.experiments import models, windows
-from stimulus_app.experiments.design import LEAST_CALIBRATION
+from stimulus_app.experiments.design import FREQUENCY_METHODS, LEAST_CALIBRATION
 from stimulus_app.experiments.windows import Window
 from stimulus_app.stimulus import Stimulus
 
@@ -52,17 +52,21 @@ class _Trials(NamedTuple):
         return [*(length for length in short if MIN_SAMPLES <= length < whole), whole]
 
 
-def calibrate(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> Outcome:
+def calibrate(
+    stimulus: Stimulus, cued: Sequence[tuple[int, Window]], method: str = "auto"
+) -> Outcome:
     """Fit a model to (target, window) pairs in the order they were shown, and test it."""
+    if method in FREQUENCY_METHODS:
+        return Outcome(None, {"sentence": f"Not calibrated: {method} is used as published."})
     try:
         with warnings.catch_warnings(action="ignore", category=CalibrationWarning):
-            return _calibrate(stimulus, _stacked(stimulus, cued))
+            return _calibrate(stimulus, _stacked(stimulus, cued), method)
     except ValueError as error:
         return Outcome(None, {"sentence": f"Not calibrated. {error}"})
 
 
-def _calibrate(stimulus: Stimulus, trials: _Trials) -> Outcome:
-    candidates = _candidates(stimulus, trials)
+def _calibrate(stimulus: Stimulus, trials: _Trials, method: str) -> Outcome:
+    candidates = _candidates(stimulus, trials, method)
     tested = [(make, _held_out(make, trials)) for make in candidates]
     make, hits = max(tested, key=lambda pair: pair[1].sum())
     plain = (
@@ -119,7 +123,7 @@ def _stacked(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> _Trials:
     return _Trials(np.stack([eeg for _, eeg in kept]), target, form[0], refresh_rate, phase_locked)
 
 
-def _candidates(stimulus: Stimulus, trials: _Trials) -> list[Callable[[], Model]]:
+def _candidates(stimulus: Stimulus, trials: _Trials, method: str) -> list[Callable[[], Model]]:
     if not stimulus.codes:
         setting = trials.fs, trials.refresh_rate, trials.phase_locked
         return [partial(models.new_reference, stimulus, *setting)]
@@ -128,7 +132,8 @@ def _candidates(stimulus: Stimulus, trials: _Trials) -> list[Callable[[], Model]
     cycle = len(codes[0]) * trials.fs / (stimulus.bit_rate or 1)
     templates_apply = shifts_of_one and trials.eeg.shape[-1] >= cycle
     options = {"codes": codes, "bit_rate": stimulus.bit_rate, "fs": trials.fs}
-    names = ("reconvolution", "template") if templates_apply else ("reconvolution",)
+    usual = ["reconvolution", "template"] if templates_apply else ["reconvolution"]
+    names = usual if method == "auto" else [method]
     return [partial(decoder.create, name, **options) for name in names]
 
 

@@ -35,14 +35,16 @@ def work_out(database: Database, participant_id: int) -> tuple[Participant, Fitt
     if material is None:
         return None
     person, experiment, cued = material
-    stimulus = stored_design(experiment.design).stimulus
+    design = stored_design(experiment.design)
+    stimulus = design.stimulus
     fitted: Fitted = []
     for device_id, worn in groupby(cued, key=lambda pair: pair[0].device_id):
         assert stimulus is not None and device_id is not None
         pairs = list(worn)
         outcome = Outcome(None, {"sentence": "Calibration failed; the server's log has the cause."})
         with contained(f"Calibrating participant {person.id}"):
-            outcome = calibrate(stimulus, [(trial.cue or 0, window) for trial, window in pairs])
+            labelled = [(trial.cue or 0, window) for trial, window in pairs]
+            outcome = calibrate(stimulus, labelled, design.method)
         last = pairs[-1][0]
         calibration = Calibration(
             participant_id=person.id,

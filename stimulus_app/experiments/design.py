@@ -14,6 +14,9 @@ MAX_TRIALS = 2000
 MAX_NAME = 80
 #: One repeat to fit a model on, and one to test it on.
 LEAST_CALIBRATION = 2
+#: Published methods that a design may name in place of "auto". The first kind needs no calibration.
+FREQUENCY_METHODS = ("cca", "fbcca", "psda", "averaged-power")
+CODE_METHODS = ("template", "reconvolution")
 _SHORTEST_EYES_TRIAL = 2.0
 _GAZE_SHIFT_SECONDS = 0.5
 _STOCK_WINDOW_SECONDS = 4.0
@@ -50,6 +53,7 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     seed: int = 1
     window: float | None = None
     calibration: int | None = None
+    method: str = "auto"
     commands: Literal["early", "paced", "self-paced"] = "early"
     feedback: Feedback = Feedback()
 
@@ -63,6 +67,7 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         self._check_times()
         self._check_counts()
         self._check_mode()
+        self._check_method()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -115,6 +120,14 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise ValueError("stimulus is missing; give it a list of targets")
         elif self.commands != "early" and len(self.labels) < 2:
             raise ValueError(f"{self.commands} commands need at least two targets")
+
+    def _check_method(self) -> None:
+        if self.stimulus is None:
+            msgspec.structs.force_setattr(self, "method", "auto")
+            return
+        suitable = CODE_METHODS if self.stimulus.codes else FREQUENCY_METHODS
+        if self.method not in ("auto", *suitable):
+            raise ValueError(f"method must be auto or, for these targets, {' or '.join(suitable)}")
 
 
 class DesignError(ValueError):

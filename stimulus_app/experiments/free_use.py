@@ -38,6 +38,8 @@ class Progress(msgspec.Struct, kw_only=True):
     run: int
     #: Seconds after the run's start at which the next window begins.
     cursor: float = 0.0
+    #: Where early stopping's last look ended, on the same scale, so that none is taken twice.
+    looked: float = 0.0
     #: Early stopping's selections, or the decision of every second so far.
     decisions: list[int] = []
     message: str = ""
@@ -83,13 +85,12 @@ class FreeUse:
                 begin, window = self._window([stretch], progress.cursor, _LOOKS[-1], math.ceil)
                 if window is None:
                     break
-                model = models.choose(self.stimulus, self.calibrated, window)
-                stopped = EarlyStopping(model, _LOOKS).decide(window.eeg[None])
-                target, end = int(stopped.target[0]), begin + float(stopped.seconds[0])
+                model = models.choose(self.stimulus, self.calibrated, window, self.design.method)
+                target = _look_further(EarlyStopping(model, _LOOKS), window, begin, progress)
                 if target != UNDECIDED:
-                    progress.cursor = end + _GAZE_SHIFT
+                    progress.cursor = progress.looked + _GAZE_SHIFT
                     progress.decisions = [*progress.decisions, target][-_MESSAGE_TAIL:]
-                    yield Selection(target, self.run.start + LATENCY + end)
+                    yield Selection(target, self.run.start + LATENCY + progress.looked)
                 elif window.eeg.shape[1] >= round(_LOOKS[-1] * window.fs):
                     progress.cursor = begin + _LOOKS[-1]
                 else:
@@ -103,7 +104,7 @@ class FreeUse:
             _, window = self._window(stretches, begin, second - begin, math.floor)
             progress.decisions.append(UNDECIDED)
             if window is not None:
-                model = models.choose(self.stimulus, self.calibrated, window)
+                model = models.choose(self.stimulus, self.calibrated, window, self.design.method)
                 evidence = model.evidence(window.eeg[None])
                 progress.decisions[-1] = int(evidence.decisions(_STRING_FALSE_ALARM)[0])
                 beat = (
@@ -167,6 +168,17 @@ class FreeUse:
         else:
             message = commands.self_paced(decisions, labels, mend=True)
         return f"…{message[-_MESSAGE_TAIL:]}" if len(message) > _MESSAGE_TAIL else message.strip()
+
+
+def _look_further(stopping: EarlyStopping, window: Window, begin: float, progress: Progress) -> int:
+    """Take the looks that have become possible, up to the first that decides."""
+    for length in stopping.lengths:
+        end = begin + length / stopping.model.fs
+        if length <= window.eeg.shape[1] and end > progress.looked:
+            progress.looked = end
+            if (target := int(stopping.look(window.eeg[None, :, :length])[0])) != UNDECIDED:
+                return target
+    return UNDECIDED
 
 
 @lru_cache(maxsize=64)

@@ -34,15 +34,16 @@ def judge(
     try:
         if design.stimulus is None:
             return Judgement(**timing, **eyes.measure(window))
-        return Judgement(**said, **timing, **_reference(design.stimulus, calibrated, window))
+        return Judgement(**said, **timing, **_reference(design, calibrated, window))
     except ValueError as error:
         return Judgement(**said, **timing, reason=str(error))
 
 
 def _reference(
-    stimulus: Stimulus, calibrated: Calibrated | None, window: windows.Window
+    design: Design, calibrated: Calibrated | None, window: windows.Window
 ) -> dict[str, Any]:
-    model = models.choose(stimulus, calibrated, window)
+    assert design.stimulus is not None
+    model = models.choose(design.stimulus, calibrated, window, design.method)
     evidence = model.evidence(window.eeg[None])
     return {
         "reference_best": int(evidence.best[0]),

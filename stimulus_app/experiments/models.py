@@ -12,6 +12,7 @@ from logger.packet import digest
 from logger.store import calibrations
 from logger.store.calibrations import Calibration
 from logger.store.database import Database
+from stimulus_app.experiments.design import FREQUENCY_METHODS
 from stimulus_app.experiments.windows import Window
 from stimulus_app.stimulus import Stimulus
 
@@ -69,8 +70,14 @@ def load(database: Database, calibration: Calibration | None) -> Calibrated | No
     return Calibrated(model, calibration.report["channels"], calibration.report["phase_locked"])
 
 
-def choose(stimulus: Stimulus, calibrated: Calibrated | None, window: Window) -> Model:
+def choose(
+    stimulus: Stimulus, calibrated: Calibrated | None, window: Window, method: str = "auto"
+) -> Model:
     """The decoder for a window. Raises ValueError, with a sentence, where there is none."""
+    if method in FREQUENCY_METHODS:
+        return _published(method, stimulus, round(window.fs, 1))
+    if calibrated is not None and method not in ("auto", calibrated.model.name):
+        calibrated = None
     if calibrated is not None and calibrated.suits(window):
         return calibrated.model
     if not stimulus.codes:
@@ -96,6 +103,11 @@ def warm_up() -> None:
     """Decode something, so that the parts of SciPy that are imported on first use are loaded."""
     noise = np.random.default_rng(0).standard_normal((1, 1, 128))
     decoder.create("reference", frequencies=[7, 10], fs=64).evidence(noise)
+
+
+@lru_cache(maxsize=64)
+def _published(method: str, stimulus: Stimulus, fs: float) -> Model:
+    return decoder.create(method, frequencies=stimulus.frequencies, phases=stimulus.phases, fs=fs)
 
 
 @lru_cache(maxsize=512)

@@ -175,7 +175,8 @@ def _calibrations(
     for device_id, person in wearers.items() if design.stimulus else ():
         assert design.stimulus is not None
         used = models.in_force(candidates[device_id], person.name, device_id, design.stimulus, now)
-        if used is not None and used.participant_id != person.id:
+        earlier = used is not None and used.participant_id != person.id
+        if used is not None and earlier and design.method in ("auto", used.report["method"]):
             shown[person.id] = used.report | {"helps": True, "earlier": True}
     return shown
 

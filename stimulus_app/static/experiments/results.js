@@ -29,11 +29,12 @@ export function showResults(results, design, person) {
   find("#counts").textContent = design.mode === "free" ? "" : counts(results);
   fill(find("#notes"), ...results.notes.map((/** @type {string} */ note) => element("p", { class: "notice warn" }, note)));
   const period = design.cue + design.flicker + design.rest;
+  const by = design.method === "auto" ? "" : `, by ${design.method}`;
   const scored = results.device || results.reference;
   fill(
     find("#scores"),
     scored && scoreCard("Headband", "its own decision", results.device, results.chance, labels, period),
-    scored && scoreCard("Reference", "its best guess", results.reference, results.chance, labels, period),
+    scored && scoreCard("Reference", `its best guess${by}`, results.reference, results.chance, labels, period),
   );
   find("#trials").hidden = results.trials.length === 0 || (design.mode === "eyes" && !person);
   find("#trials-title").textContent = person ? "Trials" : "The newest trials";
