@@ -1,0 +1,85 @@
+"""What the bridge needs from an amplifier, and the refusals that all kinds share."""
+
+import importlib
+import os
+from collections.abc import Sequence
+from types import ModuleType
+from typing import NamedTuple, Protocol
+
+from logger.packet import Samples
+
+
+class BridgeError(Exception):
+    """The bridge cannot go on, or not yet. The message is one sentence for a user."""
+
+
+class Block(NamedTuple):
+    """The samples of one read."""
+
+    #: (channels, samples) in µV, and then the marker's row if there is one. NaN was lost.
+    rows: Samples
+    #: A `time.monotonic()` at which the last of them had certainly been taken.
+    arrived: float
+
+
+class Amplifier(Protocol):
+    #: For sentences, and the headband's default name.
+    name: str
+    #: The nominal rate in Hz.
+    fs: float
+    channels: tuple[str, ...]
+    has_marker: bool
+    simulated: bool
+    #: False for a recording, whose pace says nothing of its sample rate.
+    live: bool
+    #: Arrival times cannot reveal the shortest delay of the link. This allows for it (s).
+    unseen_delay: float
+    #: Seconds without a sample after which the connection counts as lost.
+    patience: float
+    #: A sentence to show when the stream starts.
+    caution: str | None
+
+    def open(self) -> None:
+        """Start the stream, or raise BridgeError. It may be called again after `close`."""
+
+    def read(self) -> Block:
+        """What has arrived, at once. Raises BridgeError, or EOFError at a recording's end."""
+
+    def close(self) -> None:
+        """Let go of the amplifier, whatever state it is in."""
+
+
+def from_extra(module: str) -> ModuleType:
+    """Import a module of the `boards` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise BridgeError(
+            'The bridge needs the boards extra: run `pip install "flickerlab[boards]"`.'
+        ) from None
+
+
+def check_port(port: str) -> None:
+    """Name the two usual faults without opening the port, which resets some amplifiers."""
+    if os.name != "posix":
+        return
+    if not os.path.exists(port):
+        raise BridgeError(
+            f"There is no port {port}: plug the amplifier in, or find its port with "
+            "`python -m serial.tools.list_ports`."
+        )
+    if not os.access(port, os.R_OK | os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+        raise BridgeError(
+            f"You have no permission to use {port}: join the group that owns it "
+            "(`sudo usermod -aG dialout $USER` on Debian and Ubuntu) and log in again."
+        )
+
+
+def pick_channels(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
+    """The places in `offered` of the wanted names, whatever their letter case."""
+    places = {name.lower(): place for place, name in enumerate(offered)}
+    if unknown := [name for name in wanted if name.lower() not in places]:
+        raise BridgeError(
+            f"There is no EEG channel {unknown[0]!r}: choose --channels from {', '.join(offered)}."
+        )
+    return list(dict.fromkeys(places[name.lower()] for name in wanted))

@@ -1,0 +1,159 @@
+"""`flickerlab bridge`"""
+
+import math
+import signal
+import threading
+from pathlib import Path
+from typing import Any
+
+import click
+
+from logger.refusal import RefusalError
+from logger.wire.fields import as_frequency, as_name
+from stimulus_app.bridge.amplifier import Amplifier, BridgeError
+from stimulus_app.bridge.boards import Board, Playback, known_boards
+from stimulus_app.bridge.packets import Options
+from stimulus_app.bridge.running import Bridge, Totals
+from stimulus_app.bridge.serial_port import USUAL_BAUD, SerialAmplifier
+from stimulus_app.sender import SendError
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class _Number(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        number = super().convert(value, param, ctx)
+        return self.fail("nan is not a number.", param, ctx) if math.isnan(number) else number
+
+
+def _number(flag: str, unit: str, low: float, high: float, default: Any, text: str) -> Any:
+    return click.option(
+        flag, type=_Number(low, high), default=default, show_default=True, metavar=unit, help=text
+    )
+
+
+@click.command()
+@click.option("--board", metavar="NAME", help="A BrainFlow board, such as cyton or muse-2.")
+@click.option("--list-boards", is_flag=True, help="Show the boards' names, and stop.")
+@click.option("--serial", metavar="PORT", help="The ADS1299's port or, with --board, the board's.")
+@click.option("--playback", type=_FILE, help="Play this BrainFlow recording of --board.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="As mac_address=…")
+@click.option("--configure", multiple=True, metavar="TEXT", help="A command for the board.")
+@click.option("--marker", type=click.IntRange(1, 4), help="The ADS1299's marker channel.")
+@click.option("--baud", type=click.IntRange(1), help=f"The ADS1299's.  [default: {USUAL_BAUD}]")
+@click.option("--channels", default="", metavar="A,B", help="Those to send.  [default: all]")
+@click.option(
+    "--url",
+    default="http://127.0.0.1:5001",
+    show_default=True,
+    help="The server; add ?key=… if it has an ingest key.",
+)
+@click.option("--name", help="The headband's name.  [default: the amplifier's]")
+@click.option("--session", help="The session, while the headband is not paired.")
+@click.option("--frequencies", default="", metavar="7,10,12", help="[default: the session's]")
+@_number("--window", "S", 1, 30, Options.window, "Seconds of signal in a packet.")
+@_number("--every", "S", 0.1, 4, Options.every, "Seconds from one packet to the next.")
+@_number("--delay", "MS", 0, 1000, None, "The amplifier's delay, if you have measured it.")
+@_number("--buffer", "MB", 1, 100_000, Options.buffer_megabytes, "Kept while the server is away.")
+@_number("--seconds", "S", 0.1, 1e6, None, "How long to run.  [default: until Ctrl-C]")
+@click.option("--simulated", is_flag=True, help="Label the signal as simulated.")
+def command(list_boards: bool, url: str, seconds: float | None, **given: Any) -> None:
+    """Make an amplifier on this computer a headband.
+
+    Give --board for a BrainFlow board, or --serial alone for an ADS1299 that sends its bytes as
+    decimal text. With no hardware, try --board synthetic, or `flickerlab rehearse`.
+    """
+    try:
+        if list_boards:
+            for name, (_, facts) in sorted(known_boards().items()):
+                channels, fs = len(facts["eeg_channels"]), facts["sampling_rate"]
+                click.echo(f"{name:<28}{channels:>4} channels{fs:>7} Hz")
+            return
+        amplifier = _amplifier(given)
+        bridge = Bridge(amplifier, url, _options(given, amplifier), _say)
+        totals = bridge.run(_stop_signal(seconds))
+    except (BridgeError, SendError, RefusalError) as error:
+        raise click.ClickException(str(error)) from None
+    _report(totals)
+
+
+def _say(sentence: str) -> None:
+    click.echo(sentence, err=True)
+
+
+def _amplifier(given: dict[str, Any]) -> Amplifier:
+    board, port, channels = given["board"], given["serial"], _listed(given["channels"])
+    if board is None:
+        if port is None:
+            raise BridgeError(
+                "Name the amplifier: --board NAME (see --list-boards), or --serial PORT for an "
+                "ADS1299."
+            )
+        _refuse(given, ("playback", "settings", "configure"), "needs --board")
+        return SerialAmplifier(port, given["baud"] or USUAL_BAUD, given["marker"], channels)
+    _refuse(given, ("marker", "baud"), "is for an ADS1299, so leave out either it or --board")
+    if given["playback"]:
+        _refuse(given, ("serial", "settings", "configure"), "is not for --playback: leave it out")
+        return Playback(board, given["playback"], channels)
+    settings = dict(setting.partition("=")[::2] for setting in given["settings"])
+    return Board(
+        board, port=port, channels=channels, settings=settings, commands=given["configure"]
+    )
+
+
+def _refuse(given: dict[str, Any], options: tuple[str, ...], reason: str) -> None:
+    for option in options:
+        if given[option]:
+            raise BridgeError(f"--{'set' if option == 'settings' else option} {reason}.")
+
+
+def _options(given: dict[str, Any], amplifier: Amplifier) -> Options:
+    if given["every"] > given["window"]:
+        raise BridgeError("--every must be at most --window, or samples would be left out.")
+    hertz = (as_frequency(text, "--frequencies") for text in _listed(given["frequencies"]))
+    return Options(
+        name=as_name(given["name"], "--name") or amplifier.name,
+        session=as_name(given["session"], "--session"),
+        frequencies=tuple(dict.fromkeys(hertz)),
+        window=given["window"],
+        every=given["every"],
+        delay=None if given["delay"] is None else given["delay"] / 1000,
+        buffer_megabytes=given["buffer"],
+        simulated=given["simulated"],
+    )
+
+
+def _listed(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _stop_signal(seconds: float | None) -> threading.Event:
+    """Set by Ctrl-C, by SIGTERM, or after `seconds`. A second signal ends the process at once."""
+    stop = threading.Event()
+
+    def set_after(delay: float) -> None:
+        timer = threading.Timer(delay, stop.set)
+        timer.daemon = True
+        timer.start()
+
+    def on_signal(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # The interrupted code may hold the event's lock, so another thread has to set it.
+        set_after(0)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    if seconds:
+        set_after(seconds)
+    return stop
+
+
+def _report(totals: Totals) -> None:
+    click.echo(f"Packets sent: {totals.sent:,}. Samples lost by the amplifier: {totals.lost:,}.")
+    if totals.unsent:
+        raise click.ClickException(
+            f"The server never got {totals.unsent:,} of the packets: keep it running until the "
+            "bridge has ended, or raise --buffer."
+        )
