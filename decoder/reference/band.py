@@ -93,7 +93,7 @@ class Band:
         # Polynomial envelopes let the hum be a little off its nominal frequency.
         degree = round(np.pi * _MAINS_ERROR_HZ / self.resolution)
         envelopes = np.polynomial.legendre.legvander(ramp, degree + (degree > 0)).T
-        rows = [ramp[None]]
+        rows: list[NDArray[np.floating]] = [ramp[None]]
         for mains in setup.mains:
             if mains < setup.fs / 2:
                 angle = 2 * np.pi * mains * self.time

@@ -46,7 +46,7 @@ class Calibration:
             found.append(detect(setup, eeg, self._unmix, test=test))
         scores = np.mean([each.scores for each in found], axis=0)
         if "templates" in self.learned:
-            samples = min(setup.samples, int(self.learned["samples"]))
+            samples = min(setup.samples, self.learned["templates"].shape[-1])
             matcher = self._matcher(setup._replace(samples=samples))
             found.append(matcher.detect(eeg[..., :samples], test=test))
             scores = found[-1].scores + (1 - samples / setup.samples) * scores
@@ -96,7 +96,7 @@ class _Spread:
 
 
 class _Matcher:
-    """Compares windows of one length, no longer than the calibration trials, with the templates."""
+    """Compares windows of one length, no longer than the templates, with them."""
 
     def __init__(self, learned: Learned, setup: Setup) -> None:
         self.band = band = lines_for(setup).band

@@ -5,9 +5,10 @@ import numpy as np
 from decoder.algebra import orthonormal, whitener
 from decoder.model import Learned
 from decoder.reference.band import Band, Setup
+from decoder.reference.detection import longest_segment
 from decoder.reference.lines import Lines, lines_for
 from decoder.reference.locking import find_locking
-from decoder.reference.response import POWERS, Prior, amplitudes, line_waves
+from decoder.reference.response import POWERS, Complexes, Prior, amplitudes, line_waves
 from decoder.validation import Floats, Indices
 
 _VALUES_PER_CHANNEL = 16
@@ -15,6 +16,8 @@ _MOST_CHANNELS, _MOST_SOURCES = 32, 8
 # Pooled trials show the noise in finer detail than one window does, the alpha peak included.
 _WIDTH_HZ, _WIDTH_SHARE = 1.5, 0.1
 _NOISE_FLOOR = 1e-3
+# Templates are continued to this many times the trials' length; errors of phase grow beyond it.
+_FARTHEST = 3
 _LOCKING_SOURCES = 2
 _WEAKEST, _TYPICAL_STRENGTH, _STRONGEST = 0.4, 5.0, 300.0
 CLEAR_LOG_ODDS, _LIKELY_LOG_ODDS, _REFUTED_LOG_ODDS = 3.0, 0.5, -4.0
@@ -112,7 +115,7 @@ def _noise_whitener(lines: Lines, values: Floats, target: Indices, *, repeatable
     return axes / np.sqrt(variances)[:, None] @ axes.mT @ overall
 
 
-def _strongest_sources(own: Floats, gains: Floats) -> tuple[Floats, Floats]:
+def _strongest_sources(own: Complexes, gains: Floats) -> tuple[Floats, Floats]:
     """Rows that mix the most line power, whatever its phase, and their fundamentals' ratios."""
     covariance = np.einsum("j,njc,njd->cd", POWERS, own, own.conj()).real / 2
     power, axes = np.linalg.eigh(covariance)
@@ -141,11 +144,10 @@ def _templates(
     rotation, strengths = rotation[strengths > 0], strengths[strengths > 0]
 
     means = rotation @ sums / np.maximum(counts, 1)[:, None, None]
-    spectra = np.zeros((*means.shape[:2], band.setup.samples // 2 + 1), complex)
-    spectra[..., band.bins] = prior.posterior_mean(means, counts, strengths).view(np.complex128)
+    samples = min(_FARTHEST * band.setup.samples, longest_segment(band.setup))
     return {
         "template_filters": rotation @ filters,
-        "templates": np.fft.irfft(spectra, band.setup.samples),
+        "templates": prior.posterior_mean(means, counts, strengths, samples),
         "template_strengths": strengths,
         "doubts": prior.posterior_variance(counts, strengths),
     }

@@ -16,7 +16,7 @@ from decoder.validation import Floats
 _COHERENT_SECONDS, _LONGEST_SECONDS = 8.0, 32.0
 # Cortex outweighs muscle and amplifier noise below about this frequency.
 _CORTEX_HZ = 25.0
-_RANK_EXPONENT = -0.3
+_RANK_EXPONENT = -0.4
 _MOST_SOURCES = 16
 _VALUES_PER_SOURCE = 4
 _RESOLVES_ALPHA_SECONDS = 2.0

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.algebra import orthonormal
 from decoder.reference.alpha import AlphaGuard, aperiodic
@@ -11,15 +12,18 @@ from decoder.validation import Floats
 
 # Harmonic h lies at h·f. A screen lights its target once a frame, so that order −h, at the refresh
 # rate less h·f, is in the light as well. Weights follow a line's usual signal-to-noise ratio.
-_WEIGHTS = {1: 1.0, 2: 0.6, 3: 0.33, 4: 0.2, -1: 0.3, -2: 0.3}
+_WEIGHTS = {1: 1.0, 2: 0.7, 3: 0.35, 4: 0.15, -1: 0.25, -2: 0.3, -3: 0.15}
 # The cortex follows little above this.
 _FADE_HZ = 55.0
 _LEAST_VISIBLE = 0.3
 # The neighbourhood is a Gaussian this wide; the spectrum grows smoother with frequency.
 _WIDTH_HZ, _WIDTH_SHARE, _FEWEST_BINS = 6.0, 0.2, 3
+# The F test ignores the error that the fitted slope adds to its estimate of the noise.
+_MARGIN = 1.06
 _TINY = 1e-12
-# Limits on the fitted slope (in nepers an octave), for bands too narrow to show one.
-_SLOPE_DAMPING, _STEEPEST = 0.02, 2.0
+# The slopes that can be fitted to the tilted spectrum, in nepers an octave; white noise has 1.4.
+_SLOPES = np.linspace(-2, 2, 7)
+_SLOPE_DAMPING = 0.02
 
 
 def line_frequencies(setup: Setup, orders: Floats) -> Floats:
@@ -67,14 +71,21 @@ class Lines:
         level *= aperiodic(band.hertz)
         level /= np.vecdot(level, rest)[:, None]
         octaves = np.log2(tilt(band.hertz) / tilt(self.hertz)[:, None])
-        self._centre = np.vecdot(level * rest, octaves)
-        octaves -= self._centre[:, None]
-        self._spread = np.vecdot(level * rest, octaves**2)
-        slope = level * octaves / (self._spread + _SLOPE_DAMPING)[:, None]
+        centre = np.vecdot(level * rest, octaves)[:, None]
+        spread = np.vecdot(level * rest, (octaves - centre) ** 2)[:, None]
+        slope = level * (octaves - centre) / (spread + _SLOPE_DAMPING)
         self._kernels = 2 * np.concatenate([level, slope]).T
         self._own = np.vecdot(np.stack([level, slope]), own)
-        self.freedom = 0.5 / np.vecdot((level - self._centre[:, None] * slope) ** 2, rest)
+        self.freedom = 0.5 / np.vecdot((level - centre * slope) ** 2, rest)
         """(lines,): how many independent bins each noise estimate is worth."""
+
+        # What the kernels would read from known power laws gives the way back from a reading.
+        laws = rest * np.exp(_SLOPES[:, None, None] * octaves)
+        levels = np.vecdot(laws, level).T
+        readings = np.vecdot(laws, slope).T / levels
+        self._readable = readings[:, 0], readings[:, -1]
+        powers = readings[..., None] ** np.arange(1, 4)
+        self._correction = (np.linalg.pinv(powers) @ -np.log(levels)[..., None])[..., 0].T
 
     def measure(self, rows: Floats) -> tuple[Floats, Floats]:
         """The power in each line and the noise around it, (rows, lines), for rows of length ≤ 1."""
@@ -82,15 +93,16 @@ class Lines:
         power = power[:, : len(self.hertz)] + power[:, len(self.hertz) :]
         fits = (np.square(rows) @ self._kernels).reshape(len(rows), 2, -1)
         level = np.maximum(fits[:, 0] - self._own[0] * power, _TINY + 1e-5 * power)
-        slope = np.clip((fits[:, 1] - self._own[1] * power) / level, -_STEEPEST, _STEEPEST)
-        return power, level * np.exp(slope * (-self._centre - 0.5 * self._spread * slope))
+        slope = np.clip((fits[:, 1] - self._own[1] * power) / level, *self._readable)
+        linear, square, cubic = self._correction
+        return power, _MARGIN * level * np.exp(slope * (linear + slope * (square + slope * cubic)))
 
     def surprise(self, ratio: Floats) -> Floats:
         """−log p of the F test of power over noise: exponential, with mean one, on noise alone."""
         return self.freedom * np.log1p(ratio / self.freedom)
 
 
-def _distinct(hertz: Floats, orders: Floats, resolution: float) -> Floats:
+def _distinct(hertz: Floats, orders: Floats, resolution: float) -> NDArray[np.bool_]:
     """False for a line that repeats an earlier one of its target, or a sideband on any target."""
     gaps = abs(hertz[:, :, None] - hertz[:, None, :])
     repeats = np.tril(gaps < 0.75 * resolution, -1).any(axis=2)

@@ -41,6 +41,7 @@ class Prior:
 
     def __init__(self, band: Band, phases: Floats, likeness: Complexes) -> None:
         """`likeness` is (orders, targets, targets): the correlation of the lines' amplitudes."""
+        self._band, self._phases = band, phases
         self._steady = likeness * POWERS[:, None, None]
         # A steady line gathers strength with time; the onset and each broadband value do not.
         brief = _TYPICAL_SECONDS * band.resolution
@@ -53,25 +54,46 @@ class Prior:
 
     def times(self, values: Floats, broadband_gain: float) -> Floats:
         """The covariance times `values`."""
-        lines = (values @ self._waves.mT).view(np.complex128)
-        lines = np.ascontiguousarray((self._kernels @ lines.transpose(2, 0, 1)).transpose(1, 2, 0))
-        return lines.view(np.float64) @ self._waves + broadband_gain * self._broadband * values
+        lines = self._line_amplitudes(values).view(np.float64)
+        return lines @ self._waves + broadband_gain * self._broadband * values
 
-    def posterior_mean(self, means: Floats, counts: Floats, strengths: Floats) -> Floats:
-        """The likeliest responses, given each target's mean of `counts` trials."""
+    def posterior_mean(
+        self, means: Floats, counts: Floats, strengths: Floats, samples: int
+    ) -> Floats:
+        """The likeliest responses, (targets, sources, samples), given means of `counts` trials.
+
+        Past the end of the trials, only the steady lines go on.
+        """
         from scipy.sparse.linalg import LinearOperator, cg
 
-        root = np.sqrt(counts)[:, None, None]
+        root, band = np.sqrt(counts)[:, None, None], self._band
         # Only the lines' strength is estimated: the leading source's broadband term is fixed.
         gain = 1 / strengths[0]
 
-        def response(weights: Floats) -> Floats:
-            return self.times(root * weights.reshape(means.shape), gain) * strengths[:, None]
+        def scaled(weights: Floats) -> Floats:
+            return root * weights.reshape(means.shape) * strengths[:, None]
 
-        system = LinearOperator(
-            (means.size, means.size), lambda x: x + (root * response(x)).ravel(), dtype=float
-        )
-        return response(cg(system, (root * means).ravel(), rtol=1e-4, maxiter=300)[0])
+        def with_noise(weights: Floats) -> Floats:
+            return weights + (root * self.times(scaled(weights), gain)).ravel()
+
+        system = LinearOperator((means.size, means.size), with_noise, dtype=float)
+        weights = scaled(cg(system, (root * means).ravel(), rtol=1e-4, maxiter=300)[0])
+        spectra = np.zeros((*means.shape[:2], len(band.time) // 2 + 1), complex)
+        spectra[..., band.bins] = self.times(weights, gain).view(np.complex128)
+        later = self._continued(self._line_amplitudes(weights)[..., : len(ORDERS)], samples)
+        return np.concatenate([np.fft.irfft(spectra, len(band.time)), later], axis=-1)
+
+    def _line_amplitudes(self, values: Floats) -> Complexes:
+        lines = (values @ self._waves.mT).view(np.complex128)
+        return np.ascontiguousarray((self._kernels @ lines.transpose(2, 0, 1)).transpose(1, 2, 0))
+
+    def _continued(self, steady: Complexes, samples: int) -> Floats:
+        setup = self._band.setup
+        hertz = line_frequencies(setup, ORDERS)[..., None]
+        time = np.arange(setup.samples, samples) / setup.fs
+        waves = np.exp(1j * (2 * np.pi * hertz * time + np.outer(self._phases, ORDERS)[..., None]))
+        seen = self._waves[:, : 2 * len(ORDERS) : 2].any(axis=-1, keepdims=True)
+        return (steady @ (waves * seen)).real * 2 / setup.samples
 
     def posterior_variance(self, counts: Floats, strengths: Floats) -> Floats:
         """(orders, targets, sources): the doubt that remains about each steady amplitude."""

@@ -35,7 +35,9 @@ def transients(samples: int, offset: int) -> Floats:
     """(shapes × seconds, samples): each shape in each second, when one starts at `offset`."""
     skipped = -offset % STOCK_RATE
     seconds = -(-(skipped + samples) // STOCK_RATE)
-    return np.kron(np.eye(seconds), _shapes())[:, skipped : skipped + samples]
+    return np.asarray(np.kron(np.eye(seconds), _shapes()), dtype=float)[
+        :, skipped : skipped + samples
+    ]
 
 
 @lru_cache(maxsize=1)

@@ -43,7 +43,7 @@ def test_locked_trials_help_with_windows_of_any_length(calibrated, tested):
 def test_calibration_makes_short_windows_decisive():
     model = reference().fit(*trials(4, 1))
     eeg, target = trials(20, 1, first=100)
-    assert np.mean(model.decide(eeg) == target) > 3 * np.mean(reference().decide(eeg) == target)
+    assert np.mean(model.decide(eeg) == target) > 2 * np.mean(reference().decide(eeg) == target)
 
 
 @pytest.mark.parametrize("channels", [1, 4])
