@@ -72,7 +72,7 @@ def get(connection: sa.Connection, session_id: int) -> Experiment | None:
 
 
 def several(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, Experiment]:
-    found = _load(connection, _SELECT.where(experiments.c.session_id.in_(session_ids)))
+    found = _load(connection, _SEVERAL, ids=list(session_ids))
     return {experiment.session_id: experiment for experiment in found}
 
 
@@ -123,14 +123,15 @@ def set_joinable(connection: sa.Connection, session_id: int, joinable: bool) -> 
 
 
 _SELECT = sa.select(experiments, sessions.c.name, sessions.c.created_at).join(sessions)
+_IDS: sa.BindParameter[Any] = sa.bindparam("ids", expanding=True)
+_SEVERAL = _SELECT.where(experiments.c.session_id.in_(_IDS))
+_RUNS = sa.select(runs).where(runs.c.session_id.in_(_IDS)).order_by(runs.c.id)
 
 
-def _load(connection: sa.Connection, query: sa.Select[Any]) -> list[Experiment]:
-    rows = connection.execute(query).all()
+def _load(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> list[Experiment]:
+    rows = connection.execute(query, values).all()
     history: dict[int, list[Run]] = {row.session_id: [] for row in rows}
-    for run in connection.execute(
-        sa.select(runs).where(runs.c.session_id.in_(history)).order_by(runs.c.id)
-    ):
+    for run in connection.execute(_RUNS, {"ids": list(history)}):
         history[run.session_id].append(
             Run(run.id, run.start, run.first_trial, run.steady, run.ended_at)
         )

@@ -48,13 +48,11 @@ def queue_for_packets(connection: sa.Connection, packet_ids: list[int]) -> None:
 
 def waiting(connection: sa.Connection) -> list[int]:
     """The ids of the participants who have work queued, the longest wait first."""
-    query = sa.select(judging.c.participant_id).group_by(judging.c.participant_id)
-    return list(connection.scalars(query.order_by(sa.func.min(judging.c.id))))
+    return list(connection.scalars(_WAITING))
 
 
 def tasks(connection: sa.Connection, participant_ids: Collection[int]) -> list[Task]:
-    query = sa.select(judging).where(judging.c.participant_id.in_(participant_ids))
-    return [Task(*row) for row in connection.execute(query.order_by(judging.c.id))]
+    return [Task(*row) for row in connection.execute(_TASKS, {"ids": list(participant_ids)})]
 
 
 def win(connection: sa.Connection, participant_id: int, revision: int, **changes: Any) -> bool:
@@ -76,9 +74,17 @@ def settle_calibration(connection: sa.Connection, participant_id: int, due: int 
 
 
 def finish(connection: sa.Connection, task_ids: Collection[int]) -> None:
-    connection.execute(judging.delete().where(judging.c.id.in_(task_ids)))
+    connection.execute(_FINISH, {"ids": list(task_ids)})
 
 
+_IDS: sa.BindParameter[Any] = sa.bindparam("ids", expanding=True)
+_WAITING = (
+    sa.select(judging.c.participant_id)
+    .group_by(judging.c.participant_id)
+    .order_by(sa.func.min(judging.c.id))
+)
+_TASKS = sa.select(judging).where(judging.c.participant_id.in_(_IDS)).order_by(judging.c.id)
+_FINISH = judging.delete().where(judging.c.id.in_(_IDS))
 _COLUMNS = ["participant_id", "trial_id"]
 _JUDGED = trials.c.participant_id.is_not(None) & trials.c.invalid.is_(None)
 _WIN = (
@@ -95,7 +101,7 @@ def _queueing(condition: sa.ColumnElement[bool]) -> sa.Insert:
 
 
 def _for_packets() -> sa.Insert:
-    analysed = packets.c.id.in_(sa.bindparam("ids", expanding=True))
+    analysed = packets.c.id.in_(_IDS)
     watching = sa.select(trials.c.participant_id, trials.c.id).where(
         analysed,
         trials.c.device_id == packets.c.device_id,

@@ -93,7 +93,8 @@ def get(connection: sa.Connection, participant_id: int) -> Participant | None:
 
 
 def several(connection: sa.Connection, ids: Collection[int]) -> list[Participant]:
-    return _load(connection, participants.c.id.in_(ids))
+    rows = connection.execute(_SEVERAL, {"ids": list(ids)})
+    return [Participant(**row) for row in rows.mappings()]
 
 
 def in_session(connection: sa.Connection, session_id: int) -> list[Participant]:
@@ -199,6 +200,7 @@ _SELECT = (
     .outerjoin(devices, devices.c.id == participants.c.device_id)
     .order_by(participants.c.id)
 )
+_SEVERAL = _SELECT.where(participants.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 def _load(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> list[Participant]:

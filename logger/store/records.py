@@ -1,6 +1,8 @@
 """Reading packets back, each with its verdict."""
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -80,6 +82,7 @@ def verdict_row(packet_id: int, verdict: Verdict) -> dict[str, Any]:
     return row | {"packet_id": packet_id, "details": msgspec.json.encode(details).decode()}
 
 
+@cache
 def select(*, samples: bool) -> sa.Select[Any]:
     """The query whose rows `from_row` takes. Add conditions on `packets` or `verdicts`."""
     return sa.select(
@@ -169,15 +172,23 @@ def between(
 
     `after` is the `position` of the last record of the page before.
     """
+    time, last_id = (-math.inf, 0) if after is None else after
+    values = {"session": session_id, "device": device_id, "start": max(start, time), "end": end}
+    values |= {"after_time": time, "after_id": last_id, "limit": limit}
+    return [from_row(row) for row in connection.execute(_between(samples), values).all()]
+
+
+@cache
+def _between(samples: bool) -> sa.Select[Any]:
+    """Built once: free use asks this for every packet, and building costs more than running."""
+    ends_at, given = packets.c.ends_at, sa.bindparam
     query = select(samples=samples).where(
-        packets.c.session_id == session_id,
-        packets.c.device_id == device_id,
-        packets.c.ends_at.between(start if after is None else max(start, after[0]), end),
+        packets.c.session_id == given("session"),
+        packets.c.device_id == given("device"),
+        ends_at.between(given("start"), given("end")),
+        (ends_at > given("after_time")) | (packets.c.id > given("after_id")),
     )
-    if after is not None:
-        query = query.where((packets.c.ends_at > after[0]) | (packets.c.id > after[1]))
-    rows = connection.execute(query.order_by(packets.c.ends_at, packets.c.id).limit(limit))
-    return [from_row(row) for row in rows]
+    return query.order_by(ends_at, packets.c.id).limit(given("limit"))
 
 
 def position(record: Record) -> tuple[float, int]:

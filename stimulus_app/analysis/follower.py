@@ -2,10 +2,8 @@
 
 import logging
 import subprocess
-import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gevent
@@ -88,13 +86,7 @@ class Follower:
         return outcome
 
     def _start_worker(self) -> subprocess.Popen[bytes]:
-        # It must load this very copy of flickerlab, and nothing from the current folder.
-        root = str(Path(__file__).parents[2])
-        code = f"import sys; sys.path.append({root!r}); from {worker.__name__} import main; main()"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        worker.send(self._process.stdin, self._services.database.url)
+        self._process = worker.start(worker.__name__, self._services.database)
         return self._process
 
     def _store(self, outcome: work.Outcome) -> None:

@@ -8,8 +8,10 @@ import gc
 import os
 import pickle
 import signal
+import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 
 from logger.store import work
@@ -24,11 +26,7 @@ def main() -> None:
     The first is the ids that were claimed, or a `StoreError`. If there are any, the second is
     their `Outcome`. A lone packet whose id is among the fatal ones is not tried again.
     """
-    # Ctrl-C and systemd signal the whole group, and the server needs this while it drains.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    answers = answering()
     from stimulus_app.analysis import batch
 
     gc.freeze()
@@ -46,6 +44,28 @@ def main() -> None:
             if claim is not None and ids:
                 cause = "the analysis process crashed or hung"
                 send(answers, batch.give_up(claim, cause) if ids == fatal else batch.analyse(claim))
+
+
+def start(module: str, database: Database) -> subprocess.Popen[bytes]:
+    """Run a module's `main` in a new process, and send it the store's URL."""
+    # It must load this very copy of flickerlab, and nothing from the current folder.
+    root = str(Path(__file__).parents[2])
+    code = f"import sys; sys.path.append({root!r}); from {module} import main; main()"
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    send(process.stdin, database.url)
+    return process
+
+
+def answering() -> IO[bytes]:
+    """In such a process: the pipe to the server, which nothing printed can reach any longer."""
+    # Ctrl-C and systemd signal the whole group, and the server needs this while it drains.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    return answers
 
 
 def send(pipe: IO[bytes] | None, value: Any) -> None:

@@ -5,11 +5,13 @@ left undone is found within a second.
 """
 
 import time
+from collections.abc import Iterator
+from typing import Any
 
 import gevent
 
 from logger.store import judging, participants
-from stimulus_app.experiments import calibrator, control, judge, models
+from stimulus_app.experiments import calibration_process, calibrator, control, judge, models
 from stimulus_app.services import Services
 
 #: Participants judged in one commit: enough to share its cost, few enough to keep feedback prompt.
@@ -20,6 +22,8 @@ _PAUSE_SECONDS = 0.01
 
 #: Calibration waits for this long a lull in judging, but for no more than `_SWEEP_SECONDS`.
 _LULL_SECONDS = 0.15
+#: Up to this many are calibrated on a thread, since starting a process would take longer.
+_FEW_TO_CALIBRATE = 5
 
 
 class Loops:
@@ -54,12 +58,18 @@ class Loops:
     def _calibrate(self) -> None:
         services = self._services
         gevent.sleep(_SWEEP_SECONDS / 2)
-        for participant_id in services.read(calibrator.ready, time.time()):
-            self._await_lull()
-            result = services.offload(calibrator.work_out, services.database, participant_id)
+        ready = services.read(calibrator.ready, time.time())
+        many = len(ready) > _FEW_TO_CALIBRATE
+        fits = calibration_process.work_out(services.database, ready) if many else self._fits(ready)
+        for result in fits:
             if result is not None:
                 services.write(calibrator.store, *result)
                 services.events.publish_here("own-trials", {})
+
+    def _fits(self, participant_ids: list[int]) -> Iterator[Any]:
+        for each in participant_ids:
+            self._await_lull()
+            yield self._services.offload(calibrator.work_out, self._services.database, each)
 
     def _await_lull(self) -> None:
         """Let feedback go first: fitting would compete with it for the interpreter."""
