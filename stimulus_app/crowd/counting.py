@@ -12,7 +12,7 @@ from decoder.model import UNDECIDED
 from decoder.quality import assess
 from decoder.screening import read_windows
 from decoder.voting import vote
-from logger.store import participants, records
+from logger.store import records
 from logger.store.games import Game
 from logger.store.participants import Participant
 from logger.store.records import Record
@@ -47,13 +47,15 @@ class Entry(NamedTuple):
     packets: list[Record]
 
 
-def entries(connection: Any, game: Game, round_: Round) -> list[Entry]:
-    session_id, found = game.experiment.session_id, []
-    for person in participants.in_session(connection, session_id):
+def entries(connection: Any, people: Iterable[Participant], round_: Round) -> list[Entry]:
+    """An entry for each of these people who has a headband."""
+    found = []
+    for person in people:
         if person.device_id is not None:
-            span = (round_.opens, round_.deadline)
-            sent = records.between(connection, session_id, person.device_id, *span)
-            found.append(Entry(person, [r for r in sent if r.packet.received_at <= span[1]]))
+            owners = (person.session_id, person.device_id)
+            sent = records.between(connection, *owners, round_.opens, round_.deadline)
+            timely = [record for record in sent if record.packet.received_at <= round_.deadline]
+            found.append(Entry(person, timely))
     return found
 
 

@@ -2,13 +2,14 @@
 
 import time
 
+import gevent
 import msgspec
 
-from logger.store import games
+from logger.store import games, participants
 from logger.store.games import Game
 from stimulus_app.crowd import counting
 from stimulus_app.crowd import game as rules
-from stimulus_app.crowd.counting import Count
+from stimulus_app.crowd.counting import Entry
 from stimulus_app.crowd.rounds import Round
 from stimulus_app.services import Services
 
@@ -17,9 +18,10 @@ _COMMIT_SECONDS = 0.1
 #: A round waits this long for its packets' verdicts, and then is counted without the rest.
 _ANALYSIS_SECONDS = 10.0
 #: Between provisional counts: at least this long, and this many times what the last one took.
-_PROVISIONAL_SECONDS, _REST_RATIO = 1.0, 10
+_PROVISIONAL_SECONDS, _REST_RATIO = 1.0, 6
 #: By then, a headband that sends each second has sent enough to be counted.
 _FIRST_COUNT_SECONDS = 2.2
+_PEOPLE_AT_ONCE, _BREATH_SECONDS = 10, 0.01
 _SWEEP_SECONDS, _RETRY_SECONDS = 1.0, 0.1
 #: A round that closed just before a pause is still played, also after a restart within this time.
 _PAUSED_SECONDS = 600
@@ -57,9 +59,10 @@ class Referee:
     def _close(self, game: Game, round_: Round) -> bool:
         services = self._services
         patient = time.time() < max(round_.deadline, self._started) + _ANALYSIS_SECONDS
-        count = services.offload(self._count, game, round_, only_complete=patient)
-        if count is None:
+        found = self._entries(game, round_)
+        if patient and not counting.all_analysed(found):
             return False
+        count = services.offload(counting.count, game, round_, found)
         if result := services.write(rules.play, game.experiment.session_id, round_, count):
             services.events.publish("moves", [result])
             services.events.publish("experiment", {})  # the move may have ended the flicker
@@ -67,15 +70,19 @@ class Referee:
 
     def _count_so_far(self, game: Game, round_: Round) -> None:
         services, started = self._services, time.time()
-        count = services.offload(self._count, game, round_, only_complete=False)
+        count = services.offload(counting.count, game, round_, self._entries(game, round_))
         so_far = msgspec.to_builtins(count) | {"opens": round_.opens}
         services.write(games.change, game.experiment.session_id, count_so_far=so_far)
         services.events.publish("games", {})
         rest = _REST_RATIO * (time.time() - started)
         self._rest_until = started + max(_PROVISIONAL_SECONDS, rest)
 
-    def _count(self, game: Game, round_: Round, *, only_complete: bool) -> Count | None:
-        found = self._services.database.read(counting.entries, game, round_)
-        if only_complete and not counting.all_analysed(found):
-            return None
-        return counting.count(game, round_, found)
+    def _entries(self, game: Game, round_: Round) -> list[Entry]:
+        """Read in parts, so that feedback to the phones never waits behind a whole hall."""
+        people = self._services.read(participants.in_session, game.experiment.session_id)
+        found: list[Entry] = []
+        for first in range(0, len(people), _PEOPLE_AT_ONCE):
+            part = people[first : first + _PEOPLE_AT_ONCE]
+            found += self._services.read(counting.entries, part, round_)
+            gevent.sleep(_BREATH_SECONDS)
+        return found

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+import decoder
+from decoder.screening import read_windows
 from decoder.voting import vote
 
 
@@ -22,6 +24,18 @@ def test_many_votes_that_are_each_too_weak_add_up():
 
 def test_a_hall_whose_p_values_are_slightly_too_small_still_rarely_moves():
     halls = np.random.default_rng(0).beta(0.9, 1, size=(400, 100, 4))
+    assert np.mean([vote(hall).choice != -1 for hall in halls]) <= 0.05
+
+
+def test_halls_drawn_from_real_people_at_rest_rarely_move(recordings):
+    hertz, ballots = (7, 10, 12, 15), []
+    for path in sorted(recordings.rglob("exo-*.npz")):
+        trials = np.load(path)
+        rest = trials["eeg"][trials["target"] == -1][:, trials["channels"] == "Oz"].astype(float)
+        model = decoder.create("reference", frequencies=hertz, fs=float(trials["fs"]))
+        readings = read_windows(model, rest, np.ones((len(rest), 1), dtype=bool))
+        ballots += [reading.for_pooling(hertz).target_p for reading in readings]
+    halls = np.random.default_rng(0).choice(ballots, size=(400, 100))
     assert np.mean([vote(hall).choice != -1 for hall in halls]) <= 0.05
 
 

@@ -12,7 +12,7 @@ test("a wall is drawn wherever two neighbours have no passage", () => {
 test("the projector goes from the last move through the countdown to the count", () => {
   const last = { closes: 98, outcome: "wall", direction: "left" };
   const game = { status: "running", round_seconds: 6, round: { opens: 100, closes: 106 }, last };
-  assert.equal(sceneAt(game, 99).headline, "Left is a wall");
+  assert.equal(sceneAt(game, 99).headline, "A wall blocks left");
   assert.deepEqual([sceneAt(game, 103).seconds, sceneAt(game, 103).remaining], [3, 0.5]);
   assert.equal(sceneAt(game, 106.5).headline, "Counting…");
   assert.equal(sceneAt(game, 120).headline, "Waiting for the server");

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from decoder.filters import stock_chain
 from decoder.synthetic import Flicker, SyntheticEeg, adc_counts
 from logger.packet import Packet
-from logger.store import games, log, names, records
+from logger.store import games, log, names, participants, records
 from stimulus_app.analysis.offline import catch_up
 from stimulus_app.crowd import counting, views
 from stimulus_app.crowd import game as rules
@@ -97,7 +97,8 @@ class Hall:
         """Send packets, then count the next round and make its move."""
         self.send(*groups)
         game, round_ = self.game, self.round
-        count = counting.count(game, round_, self.database.read(counting.entries, game, round_))
+        people = self.database.read(participants.in_session, self.id)
+        count = counting.count(game, round_, self.database.read(counting.entries, people, round_))
         return self.database.write(rules.play, self.id, round_, count)
 
     def lateness(self, person):

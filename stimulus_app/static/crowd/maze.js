@@ -35,9 +35,7 @@ export function drawMaze(maze, trail) {
   const here = trail[trail.length - 1];
   part("maze").setAttribute("viewBox", `${-MARGIN} ${-MARGIN} ${columns + 2 * MARGIN} ${rows + 2 * MARGIN}`);
   part("maze").setAttribute("aria-label", `A maze. The avatar is at ${place(here)}, and the goal at ${place(goal)}.`);
-  part("floor").setAttribute("width", String(columns));
-  part("floor").setAttribute("height", String(rows));
-  part("grid").setAttribute("d", wallPath({ ...maze, passages: [] }));
+  part("floor").setAttribute("d", wallPath({ ...maze, passages: [] }));
   part("walls").setAttribute("d", wallPath(maze));
   part("trail").setAttribute("points", trail.map(centre).join(" "));
   moveTo("goal", centre(goal));

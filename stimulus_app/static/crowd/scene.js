@@ -4,6 +4,8 @@ import { count } from "../shared/format.js";
 
 /** A server that is this many seconds late with a round's result has been lost. */
 const OVERDUE = 5;
+/** A start or a resume is this many seconds ahead, which is more than the break between rounds. */
+const LEAD_TIME = 3;
 
 /**
  * @typedef {object} Scene
@@ -28,12 +30,14 @@ export function sceneAt(game, now) {
     return { phase: "counting", headline: lost ? "Waiting for the server" : "Counting…", detail: "", tally: game.so_far };
   }
   if (now >= round.opens) {
-    const seconds = round.closes - now;
+    const left = round.closes - now;
     const detail = "On your phone, hold your gaze on the way to the star.";
-    return { phase: "open", headline: "Look at your choice", detail, tally: game.so_far, seconds, remaining: seconds / game.round_seconds };
+    return { phase: "open", headline: "Look at your choice", detail, tally: game.so_far, seconds: left, remaining: left / game.round_seconds };
   }
-  if (last && round.opens - last.closes < OVERDUE) return { phase: "result", ...verdict(last), tally: last };
-  return { phase: "ready", headline: "Get ready", detail: "Find the way to the star.", seconds: round.opens - now };
+  const seconds = round.opens - now;
+  const justPlayed = last && round.opens - last.closes < LEAD_TIME;
+  if (justPlayed) return { phase: "result", ...verdict(last), tally: last, seconds };
+  return { phase: "ready", headline: "Get ready", detail: "Find the way to the star.", seconds };
 }
 
 /**
@@ -57,6 +61,5 @@ function atRest({ status, rounds, last, people }) {
 function verdict({ outcome, direction }) {
   if (outcome === "silent") return { headline: "No move", detail: "No headband sent a usable signal in time." };
   if (outcome === "undecided") return { headline: "No move", detail: "The evidence was too weak, or tied." };
-  const word = direction[0].toUpperCase() + direction.slice(1);
-  return { headline: outcome === "wall" ? `${word} is a wall` : `${word}!`, detail: "Which way next?" };
+  return { headline: outcome === "wall" ? `A wall blocks ${direction}` : `One step ${direction}`, detail: "Which way next?" };
 }
