@@ -38,8 +38,8 @@ def check_count(name: str, value: Any, low: int, high: int) -> int:
 
 
 def check_rate(fs: Any) -> float:
-    """Return a sample rate in Hz."""
-    return check_number("fs (the sample rate in Hz)", fs, 0, MAX_RATE)
+    """Return a sample rate in Hz, up to and including `MAX_RATE`."""
+    return check_number("fs (the sample rate in Hz)", fs, 0, np.nextafter(MAX_RATE, np.inf))
 
 
 def check_numbers(name: str, values: Any) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """Bytes from a headband in; packets, or a `RefusalError` that names the cause, out."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ __all__ = ["Envelope", "parse", "parse_message", "parse_native", "parse_raw", "p
 
 _CALIBRATING_FS = 256.0
 _FORM_STARTS = (b"data=", b"timestamp=", b"session_id=")
+_FORM_FIELD = re.compile(rb"[\w%.+-]{1,128}=")
 _FORM_FIELDS = 100
 _Parsed = TypeVar("_Parsed")
 
@@ -22,10 +24,11 @@ _Parsed = TypeVar("_Parsed")
 def parse(body: bytes, envelope: Envelope, *, form: bool = False) -> list[Entry]:
     """A body of any dialect. `form` says that it was labelled as form-encoded."""
     _check_size(body)
+    body = text.as_utf8(body)
     # curl labels JSON as a form unless told otherwise, and early firmware labels nothing.
-    if body.startswith(_FORM_STARTS) or (form and body.lstrip()[:1] not in b'{["'):
-        return [dialects.form(_form_fields(body), envelope)]
-    return parse_value(text.loads(body), envelope)
+    if body.startswith(_FORM_STARTS) or (form and _FORM_FIELD.match(body)):
+        return [_short_enough(dialects.form(_form_fields(body), envelope))]
+    return [_short_enough(entry) for entry in parse_value(text.loads(body), envelope)]
 
 
 def parse_value(value: Any, envelope: Envelope) -> list[Entry]:
@@ -35,12 +38,12 @@ def parse_value(value: Any, envelope: Envelope) -> list[Entry]:
 
 def parse_native(body: bytes, envelope: Envelope) -> list[Packet]:
     """One native packet, or a list of them."""
-    return _each(_loads(body), lambda fields: dialects.native(fields, envelope))
+    return _each(_loads(body), lambda fields: _short_enough(dialects.native(fields, envelope)))
 
 
 def parse_raw(body: bytes, envelope: Envelope, cue: float | None = None) -> Packet:
     """Samples from the successor firmware's calibration routes."""
-    return dialects.raw(_fields(_loads(body)), envelope, _CALIBRATING_FS, cue)
+    return _short_enough(dialects.raw(_fields(_loads(body)), envelope, _CALIBRATING_FS, cue))
 
 
 def parse_message(body: bytes, envelope: Envelope) -> Message:
@@ -57,6 +60,16 @@ def too_large() -> RefusalError:
 def _check_size(body: bytes) -> None:
     if len(body) > limits.BODY_BYTES:
         raise too_large()
+
+
+def _short_enough(entry: _Parsed) -> _Parsed:
+    if isinstance(entry, Packet) and entry.eeg is not None and entry.eeg.shape[1] > limits.SAMPLES:
+        raise RefusalError(
+            f"The packet has {entry.eeg.shape[1]:,} samples a channel, and the limit is "
+            f"{limits.SAMPLES:,}: split it, or use flickerlab import.",
+            "too-large",
+        )
+    return entry
 
 
 def _loads(body: bytes) -> Any:

@@ -7,6 +7,8 @@ NESTING = 16
 PARTS = 200_000
 PACKETS = 1000
 CHANNELS = 256
+#: For each channel of a packet. Analysing a longer one would hold up every headband's verdicts.
+SAMPLES = 100_000
 TARGETS = 128
 NAME_LENGTH = 128
 MESSAGE_LENGTH = 2000

@@ -41,6 +41,13 @@ def test_micropythons_bare_nan_and_inf_are_numbers_but_text_is_left_alone():
     )
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("body", ['{"raw_data": [1], "session_id": "é"}', "data=[1]&session_id=é"])
+def test_a_byte_order_mark_is_followed_even_when_curl_calls_the_body_a_form(body, encoding):
+    (packet,) = wire.parse(body.encode(encoding), ENVELOPE, form=True)
+    assert (packet.eeg.tolist(), packet.session) == ([[1]], "é")
+
+
 def test_thesis_rows_are_consecutive_stretches_of_one_channel():
     packet = parse({"client_id": "c", "decoded_data": {"7": 1}, "raw_data": [[1, 2], [3]]})
     assert (packet.device, packet.fs, packet.eeg.tolist()) == ("c", 64, [[1, 2, 3]])
@@ -61,7 +68,7 @@ def test_a_null_decision_is_an_abstention_and_an_absent_one_is_not():
     [
         (b"", "empty"),
         (b'{"eeg_data": [1, 2', "not valid JSON"),
-        (b"\xff\xfe{}", "UTF-8"),
+        (b"\xff{}", "UTF-8"),
         (b'{"device": "\\ud800"}', "UTF-8"),
         (b"[" * 100_000, "nested"),
         (json.dumps("[" * 100_000).encode(), "nested"),

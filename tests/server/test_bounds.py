@@ -151,9 +151,10 @@ def filled(start, item, end):
         (lambda: filled(b'{"raw_data": [', b"[[[]]],", b"nan]}"), "200,000 lists"),
         (lambda: filled(b"[", b'"",', b"nan]"), "200,000 lists"),
         (lambda: filled(b"data=[", b"%", b"]"), "256 KB"),
+        (lambda: b'{"raw_data": [' + b"0," * 100_000 + b"0]}", "100,001 samples"),
         (lambda: b" " * (4 * MB + 1), "4 MB"),
     ],
-    ids=["lists", "strings", "form", "one byte too many"],
+    ids=["lists", "strings", "form", "samples", "one byte too many"],
 )
 def test_a_body_that_would_be_slow_to_build_is_refused_by_its_size(shared_server, body, named):
     reply = shared_server.post("/", body(), token=False)
