@@ -37,11 +37,12 @@ def packet_of(window: Window, amplifier: Amplifier, options: Options) -> dict[st
     rows = window.rows.round(_DECIMALS)
     sampled_at = window.time - (options.delay or 0.0)
     unseen = amplifier.unseen_delay if options.delay is None else _MEASURED_DELAY_ERROR
+    # Slices are copied, so that a packet in the buffer takes no more room than is counted.
     packet = {
         "device": options.name,
         "session": options.session,
         "fs": window.fs,
-        "eeg": rows[: len(amplifier.channels)],
+        "eeg": rows[: len(amplifier.channels)].copy(),
         "channels": amplifier.channels,
         "unit": "uV",
         "frequencies": options.frequencies,
@@ -52,7 +53,7 @@ def packet_of(window: Window, amplifier: Amplifier, options: Options) -> dict[st
     if amplifier.has_marker:
         old = rows.shape[1] - window.new
         rises = _rises(rows[-1])
-        packet["marker"] = rows[-1, old:]
+        packet["marker"] = rows[-1, old:].copy()
         packet["marker_onsets"] = (sampled_at + rises[rises >= old] / window.fs).round(4)
     return packet
 

@@ -15,6 +15,7 @@ _SPAN = 0.25
 _MEMORY = 60.0
 #: The furthest that a real rate is taken to be from the nominal one.
 _LARGEST_DRIFT = 0.05
+_POINTS_FOR_SLOPE = 3
 #: Seconds before the line can tell a late read, and before its slope is a rate.
 _SETTLED, _RATE_KNOWN = 3.0, 10.0
 #: No read that is less late than this, in seconds, suggests a loss.
@@ -53,12 +54,14 @@ class SampleClock:
     @property
     def error(self) -> float:
         """A bound on the error of recent samples' times (s), but for the link's shortest delay."""
+        if len(self._points) < _POINTS_FOR_SLOPE:
+            return _LARGEST_DRIFT * (self._seconds + 2 * _SPAN) + self._usual_lateness
         # The promptest of n reads is still late by about 1/n of the usual, and a line rests on two.
         return max(2 * self._scatter, self._recent) + 8 * self._usual_lateness / max(self._reads, 1)
 
     @property
     def tolerance(self) -> float:
-        """Seconds by which at least one read in a second is late, at most, if nothing is lost."""
+        """How late a read may be, in seconds, and still show that nothing was lost before it."""
         return max(_LEAST_LATE, 3 * self.error) if self._seconds >= _SETTLED else math.inf
 
     @property
@@ -82,7 +85,7 @@ class SampleClock:
         """The line under every point that is highest at their middle, by bisecting its slope."""
         x, y = np.array(self._points).T
         centred, low, high = x - x.mean(), -_LARGEST_DRIFT, _LARGEST_DRIFT
-        for _ in range(20 if len(x) > 2 else 0):
+        for _ in range(20 if len(x) >= _POINTS_FOR_SLOPE else 0):
             self._slope = (low + high) / 2
             touches_left = centred[np.argmin(y - self._slope * centred)] < 0
             low, high = (self._slope, high) if touches_left else (low, self._slope)

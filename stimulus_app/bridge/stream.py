@@ -63,17 +63,16 @@ class Stream:
         lateness = block.arrived - self._clock.time_of(last)
         self._late.append((block, lateness))
         self._late_samples += block.rows.shape[1]
-        if self._broken:
-            return self._resume(lateness)
-        if lateness <= self._clock.tolerance:
+        if lateness <= self._clock.tolerance and not self._broken:
             return self._accept()
         if block.arrived - self._late[0][0].arrived < _LOSS_SHOWS or self._catching_up():
             return []
-        return self._resume(min(late for _, late in self._late))
+        return self._resume()
 
     def interrupt(self) -> list[Window]:
         """The stream has stopped: return what is left. Any later read follows a loss."""
-        windows = self._accept() + self._flush()
+        windows = self._resume() if self._broken and self._late else self._accept()
+        windows += self._flush()
         self._broken = self._next > 0
         return windows
 
@@ -83,10 +82,10 @@ class Stream:
         lately = min(late for block, late in self._late if block.arrived >= since)
         return lately < earlier - self._clock.tolerance
 
-    def _resume(self, missing: float) -> list[Window]:
-        """Begin anew with the held reads, before which `missing` seconds of signal were lost."""
+    def _resume(self) -> list[Window]:
+        """Begin anew with the held reads, the promptest of which shows how much was lost."""
         windows = self._flush()
-        lost = max(1, round(missing * self._fs))
+        lost = max(1, round(min(late for _, late in self._late) * self._fs))
         self._say(f"About {lost:,} samples ({lost / self._fs:.2f} s) from the amplifier were lost.")
         self.lost += lost
         self._next += lost
@@ -122,7 +121,7 @@ class Stream:
         first = self._next - kept.shape[1] + start
         slip = (end - start) * abs(1 / self._clock.rate - 1 / self._fs)
         time, error = self._clock.time_of(first), self._clock.error + slip
-        return Window(first, kept[:, start:end].copy(), new, self._fs, time, error)
+        return Window(first, kept[:, start:end], new, self._fs, time, error)
 
     def _follow_rate(self) -> None:
         """Declare the measured rate once it surely differs. Windows at two rates do not overlap."""

@@ -17,7 +17,7 @@ _PROBE_SOON, _PROBE_LATER = 0.2, 2.0
 _TIGHT = 0.001
 _RETRY_SECONDS = 0.5
 #: At the end, the server gets this many seconds to take each request.
-_LAST_CHANCE = 5.0
+_LAST_CHANCE = 10.0
 
 
 class Outgoing(NamedTuple):

@@ -46,7 +46,7 @@ def test_windows_grow_to_four_seconds_and_hold_every_sample():
 @pytest.mark.parametrize(("bunch", "jitter"), [(1, 0.002), (12, 0.02), (125, 0.01)])
 def test_the_stated_error_covers_the_true_one(rate, bunch, jitter):
     windows, _, stream = play(rate, 60, bunch, jitter)
-    assert all(worst_error(window, rate) <= window.error for window in windows[1:])
+    assert all(worst_error(window, rate) <= window.error for window in windows)
     assert stream.lost == 0
     assert windows[-1].error < 2 * jitter
 
@@ -75,8 +75,24 @@ def test_samples_that_never_come_are_counted_and_no_window_spans_them(lost):
     assert stream.lost == pytest.approx(lost, abs=1)
     assert "lost" in said[0]
     assert all((np.diff(window.rows) == 1).all() for window in windows)
-    assert all(worst_error(window) <= window.error for window in windows[1:])
+    assert all(worst_error(window) <= window.error for window in windows)
     assert len(new_samples(windows)) == 10_000 - lost
+
+
+@pytest.mark.parametrize("reads_after", [5, 40])
+def test_a_backlog_after_reconnecting_does_not_inflate_the_loss(reads_after):
+    stream, windows = Stream(250, 4, 1, lambda _: None), []
+    for read in [*range(50), None, *range(70, 70 + reads_after)]:
+        if read is None:
+            windows += stream.interrupt()
+            continue
+        numbers = 25.0 * read + np.arange(25)
+        arrived = numbers[-1] / 250 if read < 50 else max(numbers[-1] / 250, 7.35)
+        windows += stream.push(Block(numbers[None], arrived))
+    windows += stream.interrupt()
+    assert stream.lost == 500
+    assert all(window.first == window.rows[0, 0] for window in windows)
+    assert len(new_samples(windows)) == 25 * (50 + reads_after)
 
 
 def counted(counter):
