@@ -135,7 +135,7 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
 
 
 def _elsewhere(situation: Situation) -> tuple[State, str, str]:
-    line = f"there is a clear line at {_hertz(situation.lines.other)}"
+    line = f"there {_clear_lines(situation.lines.other)}"
     advice = FINDINGS["other-frequency"].advice
     if situation.response in ("strong", "weak"):
         # A harmonic of a target can make windows significant without that target being shown.
@@ -184,14 +184,16 @@ def _describe_lines(lines: Lines, fs: float) -> dict[str, str]:
     if lines.other:
         which = "which is not a target" if len(lines.other) == 1 else "which are not targets"
         details["other-frequency"] = (
-            f"There is a clear line at {_hertz(lines.other)}, {which}: "
+            f"There {_clear_lines(lines.other)}, {which}: "
             "a response to other flicker, or interference."
         )
     if lines.likely_fs:
-        mended = "; decoding allows for that" if lines.corrected(fs) != fs else ""
+        ending = "; decoding allows for that" if lines.corrected(fs) != fs else ""
+        if lines.may_be_flicker:
+            ending = f"; if {fs:g} Hz is right, that line is flicker at the wrong frequency"
         details["sample-rate"] = (
             f"Mains hum appears at {lines.mains_at:g} Hz, so the sample rate is probably "
-            f"{lines.likely_fs:g} Hz and not the declared {fs:g} Hz{mended}."
+            f"{lines.likely_fs:g} Hz and not the declared {fs:g} Hz{ending}."
         )
     return details
 
@@ -200,8 +202,9 @@ def _listed(words: Sequence[str]) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def _hertz(frequencies: Sequence[float]) -> str:
-    return f"{_listed([f'{frequency:g}' for frequency in frequencies])} Hz"
+def _clear_lines(frequencies: Sequence[float]) -> str:
+    lines = "is a clear line" if len(frequencies) == 1 else "are clear lines"
+    return f"{lines} at {_listed([f'{frequency:g}' for frequency in frequencies])} Hz"
 
 
 def _counted(count: int, noun: str) -> str:

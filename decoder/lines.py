@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,11 @@ _HARMONICS = (1, 2, 3, 4, 5)
 # Bins on each side that are clear of the Hann taper's main lobe.
 _SHOULDER = (3, 4, 5, 6)
 # A line stands this many times above its floor, and so many standard errors for short averages.
-_CLEAR, _CLEAR_Z = 3.0, 7.0
+_CLEAR, _CLEAR_Z = 2.0, 7.0
 _FAINT, _FAINT_Z = 1.6, 4.0
 _SHARPER_THAN_ALPHA = 4.0
-_BEYOND_DOUBT = 4.0
+# A second harmonic this far above its floor, with no line at its target, is other flicker.
+_BEYOND_DOUBT = 6.0
 _CROWDED_HZ = 1.5
 
 _COMMON_RATES = (64, 100, 125, 128, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
@@ -47,6 +48,8 @@ class Lines(NamedTuple):
     """Hz, at the declared rate; where mains appears, if that is the wrong place."""
     likely_fs: float | None = None
     """The rate that would put it in the right place."""
+    may_be_flicker: bool = False
+    """Whether that line could as well be a response, at the declared rate."""
 
     def corrected(self, fs: float) -> float:
         """The rate to decode at: a drifting clock is corrected, a gross error only reported."""
@@ -81,21 +84,28 @@ class MeanSpectrum:
         mains_at, likely_fs = None, None
         if not low_passed:
             mains_at, likely_fs = _misplaced_mains(hertz, power, ratio, fs, frequencies)
-        # A rate more than twice too low would put mains among the usual targets: it may be either.
-        if likely_fs and likely_fs < 2.1 * fs:
-            hertz, fs = hertz * (likely_fs / fs), likely_fs
         if not frequencies:
             return Lines((), None, mains_at, likely_fs)
+        faint, may_be_flicker = self._threshold(_FAINT, _FAINT_Z), False
+        if mains_at and likely_fs:
+            # 60 Hz at half the true rate is 30 Hz flicker, unless the targets then fall into place.
+            rescaled = hertz * (likely_fs / fs)
+            confirmed = _heights(rescaled, ratio, frequencies).max() >= faint
+            may_be_flicker = bool(mains_at <= _RESPONSE_BAND[1] and not confirmed)
+            if not may_be_flicker:
+                hertz, fs = rescaled, likely_fs
 
-        bins = np.minimum(np.rint(np.divide(frequencies, hertz[1])).astype(int), len(hertz) - 1)
-        height = ratio[:, bins].max(axis=1)
-        at_targets = bool(height.max() >= self._threshold(_FAINT, _FAINT_Z))
-        peaks = _peaks(hertz, power, ratio / self._threshold(_CLEAR, _CLEAR_Z))
+        height = _heights(hertz, ratio, frequencies)
+        has_line = height.max(axis=0) >= faint
+        peaks = _peaks(hertz, power, ratio, self._threshold(_CLEAR, _CLEAR_Z))
+        impostors = []
         if not low_passed:
+            impostors = _impostors(peaks, list(compress(frequencies, ~has_line)), fs, hertz[1])
             peaks = _without_mains(peaks, hertz, ratio, fs)
-        other = _unexplained(peaks, frequencies, at_targets, fs, hertz[1])
-        best_channel = int(height.argmax()) if at_targets else None
-        return Lines([round(peak, 1) for peak in other], best_channel, mains_at, likely_fs)
+        other = _unexplained(peaks, frequencies, bool(has_line.any()), fs, hertz[1])
+        best_channel = int(height.max(axis=1).argmax()) if has_line.any() else None
+        named = sorted(round(peak, 1) for peak in other + impostors)
+        return Lines(named, best_channel, mains_at, likely_fs, may_be_flicker)
 
     def _threshold(self, least: float, z: float) -> float:
         """The ratio that a mean of `count` noise powers exceeds at `z` (Wilson and Hilferty)."""
@@ -118,6 +128,12 @@ def _floor(power: Floats, step: float) -> Floats:
     return np.maximum(np.maximum(below, above) / len(_SHOULDER), teeth) + 1e-12
 
 
+def _heights(hertz: Floats, ratio: Floats, frequencies: Sequence[float]) -> Floats:
+    """(channels, targets): how far each target's bin stands above its floor."""
+    bins = np.rint(np.divide(frequencies, hertz[1])).astype(int)
+    return ratio[:, np.minimum(bins, len(hertz) - 1)]
+
+
 def _centre(hertz: Floats, power: Floats, peak: int) -> float:
     """A line's frequency between bins, from a parabola through the logarithms of three."""
     left, top, right = (math.log(value + 1e-30) for value in power[peak - 1 : peak + 2])
@@ -126,12 +142,12 @@ def _centre(hertz: Floats, power: Floats, peak: int) -> float:
     return float(hertz[peak] + min(max(offset, -0.5), 0.5) * hertz[1])
 
 
-def _peaks(hertz: Floats, power: Floats, ratio: Floats) -> dict[float, float]:
-    """The lines whose `ratio` exceeds one, with that ratio, lowest frequency first."""
+def _peaks(hertz: Floats, power: Floats, ratio: Floats, least: float) -> dict[float, float]:
+    """The lines whose `ratio` is at `least` so high, with that ratio, lowest frequency first."""
     best = ratio.max(axis=0)
     low, high = _RESPONSE_BAND[0], min(_RESPONSE_BAND[1], hertz[-3])
     peaks = {}
-    for peak in np.flatnonzero(best >= 1).tolist():
+    for peak in np.flatnonzero(best >= least).tolist():
         if not low <= hertz[peak] <= high or best[peak] < best[peak - 2 : peak + 3].max():
             continue
         channel = power[ratio[:, peak].argmax()]
@@ -163,6 +179,18 @@ def _without_mains(
         orders = _HARMONICS if present else (1,)
         peaks = {at: peaks[at] for at in peaks if not _is_harmonic(at, [mains], orders, fs, step)}
     return peaks
+
+
+def _impostors(
+    peaks: dict[float, float], silent: Sequence[float], fs: float, step: float
+) -> list[float]:
+    """Mains, folded onto a harmonic of a `silent` target, where it wins decisions for it."""
+    return [
+        peak
+        for peak in peaks
+        if _is_harmonic(peak, MAINS, (1,), fs, step)
+        and _is_harmonic(peak, silent, _HARMONICS, fs, step)
+    ]
 
 
 def _unexplained(
@@ -248,7 +276,7 @@ def _implied_rate(line: float, fs: float, loud: bool) -> float | None:
         # Only the headband has rates that differ fourfold: 256 Hz raw, and 64 Hz filtered. That
         # would move 60 Hz to 15 Hz, where a line is far likelier to be a response.
         if (rate <= 2.1 * fs or (rate <= min(256, 4 * fs) and mains == 50))
-        and (rate > 2 * mains or rate == 64)
+        and (rate > 2 * mains or (rate, mains) == (64, 50))
     }
     if errors and errors[best := min(errors, key=errors.__getitem__)] <= _GRID_TOLERANCE / 2:
         return float(best[0])

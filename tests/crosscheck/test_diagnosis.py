@@ -143,3 +143,26 @@ def test_relative_alpha_is_a_share_of_power():
     waves = [size * np.sin(2 * np.pi * f * times) for f, size in ((10, 2), (20, 1), (50, 9))]
     assert relative_alpha(sum(waves), 256) == pytest.approx(4 / 5)
     assert relative_alpha(np.zeros(1024), 256) == 0
+
+
+def with_sine(frequency, fs, amplitude=10):
+    time = np.arange(40 * fs) / fs
+    noise = signal.lfilter([3], [1, -0.9], np.random.default_rng(0).normal(size=(1, len(time))))
+    return noise + amplitude * np.sin(2 * np.pi * frequency * time)
+
+
+@pytest.mark.parametrize("fs", [125, 200, 250, 256])
+@pytest.mark.parametrize("frequency", [15, 16, 25, 30])
+def test_flicker_as_loud_as_mains_is_still_named(frequency, fs):
+    answer = diagnose(with_sine(frequency, fs), fs)[1].answer
+    assert f"at {frequency} Hz" in answer.details["other-frequency"]
+    if "sample-rate" in answer.findings:
+        assert frequency > 20
+        assert f"if {fs} Hz is right" in answer.sentence
+
+
+@pytest.mark.parametrize(("mains", "fs", "folded"), [(50, 64, 14), (60, 100, 40)])
+def test_mains_folded_onto_a_targets_harmonic_does_not_pass_for_a_response(mains, fs, folded):
+    answer = diagnose(with_sine(mains, fs), fs)[1].answer
+    assert answer.state != "responding"
+    assert f"at {folded} Hz" in answer.sentence
