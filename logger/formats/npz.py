@@ -140,6 +140,9 @@ def _unpack_eeg(
     """Unpack `eeg` to disk. Returns its shape, and a reader of its trials laid end to end."""
     member, shape, order, dtype = archive.open("eeg")
     size = math.prod(shape) * dtype.itemsize
+    targets = archive.array("target")
+    if len(shape) == 2 and targets is not None and 1 < targets.size == shape[0]:
+        shape = (shape[0], 1, shape[1])  # the trials of one channel
     trials, channels, samples = (1, 1, *shape)[-3:] if shape else (0, 0, 0)
     if dtype.kind not in "iuf" or len(shape) > 3 or size == 0 or not shape:
         raise RecordingError(

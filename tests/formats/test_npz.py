@@ -87,3 +87,9 @@ def test_a_wrong_layout_is_refused_with_the_right_one(tmp_path, changes, cause):
 
 def test_a_cut_off_archive_is_refused(tmp_path):
     assert "damaged or cut off" in refusal(tmp_path, archive()[:-100])
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_one_channels_trials_need_no_axis_for_the_channel(tmp_path, order):
+    np.savez(tmp_path / "a.npz", **LAYOUT | {"eeg": TRIALS[:, 0].copy(order)})
+    assert_array_equal(load(tmp_path / "a.npz").labelled_trials().eeg, TRIALS[:, :1])

@@ -248,3 +248,26 @@ def test_the_real_ganglion_file_keeps_its_rate_despite_bunched_timestamps(record
     assert (recording.fs, len(recording.segments), recording.notes) == (200, 1, ())
     expected = np.loadtxt(path, delimiter=",", skiprows=5, usecols=(1, 2, 3, 4))
     assert_array_equal(samples_of(recording), expected.T)
+
+
+@pytest.mark.parametrize("first", [0, 1, 5000])
+def test_row_numbers_that_the_header_leaves_out_may_start_anywhere(tmp_path, first):
+    eeg = known_eeg()
+    head, *rows = table_text(timed_columns(eeg)).splitlines()
+    numbered = [f"{number},{row}" for number, row in enumerate(rows, start=first)]
+    recording = load_text(tmp_path, "\n".join([head, *numbered, ""]))
+    assert (recording.fs, recording.channels) == (FS, NAMES)
+    assert_array_equal(samples_of(recording), eeg)
+
+
+@pytest.mark.parametrize("names", [("x", "y"), ("t", "x"), ("Time", "Y")])
+def test_a_plots_axis_names_are_not_taken_for_a_motion_sensor(tmp_path, names):
+    columns = timed_columns(known_eeg(channels=1)).values()
+    recording = load_text(tmp_path, table_text(dict(zip(names, columns, strict=True))))
+    assert (recording.fs, recording.channels) == (FS, names[1:])
+
+
+@pytest.mark.parametrize("samples", [40, 250, 5000])
+def test_a_row_for_each_channel_is_refused_however_short(tmp_path, samples):
+    text = table_text(dict(enumerate(known_eeg(samples).T)), header=False)
+    assert "transpose" in refusal(tmp_path, text, fs=FS)

@@ -82,3 +82,7 @@ def test_a_rate_that_the_timestamps_contradict_is_reported(tmp_path):
 def test_timestamps_too_coarse_to_fix_the_rate_are_not_guessed_from(tmp_path):
     with pytest.raises(MissingOption, match="--fs"):
         timed(tmp_path, 1_700_000_000 + np.arange(1100) // 250)
+
+
+def test_unix_milliseconds_that_rise_by_one_are_a_clock_and_not_row_numbers(tmp_path):
+    assert timed(tmp_path, 1_700_000_000_000 + np.arange(5000)).fs == 1000

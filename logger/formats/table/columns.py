@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from logger.formats.channels import Role, role_of
+from logger.formats.channels import Role, name_words, role_of
 from logger.formats.options import RecordingError
 from logger.formats.source import Spool
 from logger.formats.table.cells import is_clock, is_empty, is_number
@@ -13,6 +13,7 @@ from logger.formats.table.layout import Layout
 from logger.packet import Samples
 
 _MAX_MARKER_CODES = 64
+_AXES = frozenset("xyz")
 _OPENBCI_CHANNELS = re.compile(r"Number of channels\W+(\d{1,2})\b", re.IGNORECASE)
 
 
@@ -39,8 +40,11 @@ def roles_by_name(layout: Layout, names: Sequence[str]) -> list[Role | None]:
             "The table lists decisions and holds no samples; export the session as NPZ or BIDS."
         )
     roles: list[Role | None] = []
-    for name, cells in zip(names, layout.sample, strict=True):
-        role = role_of(name)
+    words = [name_words(name) for name in names]
+    # Three axes are a motion sensor. One or two are only a plot's names for time and value.
+    not_axes = set() if _AXES.issubset(words) else _AXES
+    for name, word, cells in zip(names, words, layout.sample, strict=True):
+        role = Role.UNKNOWN if word in not_axes else role_of(name)
         filled = [cell for cell in cells if not is_empty(cell)]
         if role is Role.MARKER or (not filled and name):
             roles.append(role)

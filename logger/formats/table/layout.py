@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from logger.formats.channels import Role, role_of
 from logger.formats.options import MAX_CHANNELS, RecordingError
@@ -186,13 +186,22 @@ def _counts_columns(cells: list[str]) -> bool:
 
 def _align(header: list[str], sample: list[list[str]], width: int) -> tuple[str, ...]:
     """A name for each column. R leaves its first column, of row numbers, out of the header."""
-    numbers_rows = [cell.strip() for cell in sample[0][:3]] in (["0", "1", "2"], ["1", "2", "3"])
+    numbers_rows = _counts_up(sample[0])
     if header and len(header) == width - 1 and numbers_rows and any(map(str.strip, sample[-1])):
         names_them = role_of(header[0]) in (Role.INDEX, Role.TIME) or not header[0]
         second_is_time = role_of(header[0]) is Role.TIME and "index" not in header[0].casefold()
         if not names_them or (second_is_time and _rises(sample[1])):
             header = ["index", *header]
     return (*header, *[""] * (width - len(header)))
+
+
+def _counts_up(column: list[str]) -> bool:
+    """Row numbers start anywhere, once a table has been cut."""
+    try:
+        values = [int(cell) for cell in column[:5]]
+    except ValueError:
+        return False
+    return len(values) > 2 and all(after == before + 1 for before, after in pairwise(values))
 
 
 def _rises(column: list[str]) -> bool:

@@ -23,6 +23,8 @@ from logger.formats.table.rows import Converter, MarkerCodes, RowReader
 from logger.formats.table.timing import Timing, choose_rate, measure_timing
 from logger.packet import Samples
 
+_FEW_COLUMNS = 16
+
 
 @dataclass
 class _Table:
@@ -57,6 +59,11 @@ def read_table(source: Source) -> Recording:
     rows = table.spool.rows
     if rows == 0:
         raise RecordingError("The table has no whole row of samples; check that it was saved.")
+    if not layout.has_header and len(layout.names) > max(rows, _FEW_COLUMNS):
+        raise RecordingError(
+            f"The table has {rows} rows of {len(layout.names)} columns, and a row for each sample "
+            "and a column for each channel was expected; transpose it."
+        )
     table.roles = roles_by_values(table.spool, table.roles, table.names, layout.has_header)
     columns, channels = _eeg_columns(source, table, layout.has_header)
     timing = _timing(table)

@@ -25,6 +25,7 @@ Times = Callable[[int, int], Samples]  # (first row, rows) -> timestamps, NaN wh
 _BLOCK_ROWS = 2**16
 _CATCH_UP_SECONDS = 2.0
 _MAX_GAPS = 100_000
+_UNIX_MILLISECONDS = 1e12  # in 2001; no row number is this large
 _CRYSTAL_TOLERANCE = 0.01  # A clock may be this far off; more means that a rate is wrong.
 _NAMED_UNITS = (
     (re.compile(r"\b(ms|msecs?|millis\w*)\b"), 1e-3),
@@ -57,7 +58,8 @@ class Timing:
 def measure_timing(times: Times, rows: int, name: str) -> Timing | None:
     """Measure the rate of `rows` samples, or return None if the column is no usable clock."""
     step = _rough_step(times, rows)
-    unit = _unit(name, step) if step else None
+    is_dated = bool((times(0, 1) > _UNIX_MILLISECONDS).all())
+    unit = _unit(name, step, is_dated) if step else None
     if step is None or unit is None:
         return None
 
@@ -110,10 +112,10 @@ def _rough_step(times: Times, rows: int) -> float | None:
     return step if step > 0 else None
 
 
-def _unit(name: str, step: float) -> float | None:
+def _unit(name: str, step: float, is_dated: bool) -> float | None:
     """Seconds for each unit of the column. EEG rates span a factor of 1000, so only one fits."""
     named = [unit for pattern, unit in _NAMED_UNITS if pattern.search(name_words(name))]
-    if step == 1 and not named:
+    if step == 1 and not (named or is_dated):
         return None  # Row numbers, which must not pass for milliseconds.
     units = named[:1] or [unit for _, unit in _NAMED_UNITS]
     return next((unit for unit in units if 1 / MAX_RATE <= step * unit <= 1 / MIN_RATE), None)
