@@ -86,6 +86,7 @@ def _batches(packets: Iterable[Packet]) -> Iterator[list[Packet]]:
 def _add_trials(connection: Any, recording: Recording, name: str, began: float) -> int:
     session, device = names.ensure_session(connection, name), names.ensure_device(connection, name)
     rows = []
+    skip = round(recording.skip * recording.fs)
     for index, trial in enumerate(recording.trials):
         is_rest = trial.target == trials.NO_TARGET
         hertz = (
@@ -98,8 +99,8 @@ def _add_trials(connection: Any, recording: Recording, name: str, began: float) 
                 device_id=device,
                 key=f"{device}:{index}",
                 index=index,
-                onset=began + time_of(recording, trial.first),
-                duration=trial.length / recording.fs,
+                onset=began + time_of(recording, trial.first + skip),
+                duration=(trial.length - skip) / recording.fs,
                 kind="blank" if is_rest else "target",
                 cue=None if is_rest else trial.target,
                 frequency=hertz,

@@ -119,3 +119,12 @@ def test_one_bad_file_fails_the_command_but_not_the_other_files(table, store):
     assert "absent.csv" in result.stderr
     summary = store.read(tallies.summary)
     assert (summary["packets"], summary["pending"]) == (5, 0)
+
+
+def test_imported_trials_begin_after_the_seconds_that_the_file_says_to_skip(tmp_path, store):
+    eeg = EEG[:, :2000].reshape(3, 2, 1000).swapaxes(0, 1)
+    np.savez(tmp_path / "a.npz", eeg=eeg, fs=250, target=[0, 1], frequencies=[12, 7], start=1)
+    run("import", tmp_path / "a.npz", "--data", tmp_path)
+    for trial, record in zip(trials_of(store, "a"), stored(store), strict=True):
+        assert trial.onset - record.packet.sampled_at == pytest.approx(1, abs=1e-4)
+        assert trial.duration == 3
