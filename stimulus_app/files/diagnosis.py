@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from decoder.crosscheck import Answer, History, cross_check
 from decoder.diagnosis import Diagnosis, Report, Window
-from decoder.findings import in_order
+from decoder.findings import FINDINGS, in_order
 from logger.formats import Recording, RecordingError
 from logger.formats.source import Progress
 from logger.store.records import Record
@@ -77,6 +77,8 @@ def diagnose(
 
     stretches = list(_stretches(recording))
     windows, report = decode(stretches, progress)
+    if not windows and recording.packets is None:
+        raise RecordingError(report.answer.sentence)
     sessions = [(name, list(part)) for name, part in groupby(stretches, lambda s: s.session)]
     checks = _check_devices(recording, frequencies)
     return FileDiagnosis(
@@ -169,7 +171,11 @@ def _overall_answer(recording: Recording, answer: Answer, checks: DeviceChecks |
             )
     if recording.rate_conflict and "sample-rate" not in answer.findings:
         details = answer.details | {"sample-rate": recording.rate_conflict}
-        return replace(answer, findings=in_order(details), details=details)
+        answer = replace(answer, findings=in_order(details), details=details)
+        if answer.state == "responding":
+            return answer
+        advice = FINDINGS["sample-rate"].advice
+        return replace(answer, state="bad-signal", sentence=recording.rate_conflict, advice=advice)
     if answer.state == "collecting" and recording.codes is None:
         return replace(answer, advice="Record at least ten seconds of looking at a target.")
     return answer

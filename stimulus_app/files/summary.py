@@ -9,7 +9,8 @@ from decoder.findings import FINDINGS, Finding
 from logger.formats import Recording
 from stimulus_app.files.diagnosis import FileDiagnosis
 
-_ALPHA_CHANGE = 1.2  # The halves must differ by this factor before one is said to have more.
+# The halves must differ by this factor and this share before one is said to have more alpha.
+_ALPHA_FACTOR, _ALPHA_SHARE = 1.2, 0.05
 _MOST_NAMES = 16
 
 
@@ -87,7 +88,8 @@ def _about_file(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact
         yield Fact("Targets", f"{_some(f'{hz:g}' for hz in diagnosis.frequencies)} Hz{assumed}")
     if recording.markers and not recording.trials:
         counts = _some(
-            f"{label} ({count} times)" for label, count in recording.marker_counts().items()
+            f"{label} ({'once' if count == 1 else f'{count} times'})"
+            for label, count in recording.marker_counts().items()
         )
         yield Fact(
             "Markers", f"{counts}; to make trials of them, say what they mean with --markers"
@@ -104,7 +106,8 @@ def _about_result(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fa
         yield Fact("Trials", f"{len(recording.trials):,}; {text}")
     if report.best_channel is not None and len(recording.channels) > 1:
         yield Fact("Response", f"strongest on {recording.channels[report.best_channel]}")
-    if report.alpha is not None and not (recording.trials or diagnosis.sessions):
+    is_one_head = diagnosis.answer.state != "bad-signal" and not diagnosis.sessions
+    if report.alpha is not None and is_one_head and not recording.trials:
         yield Fact("Alpha", _alpha(*report.alpha))
     if checks := diagnosis.device_checks:
         yield Fact("Verdicts", _counted(checks.verdicts))
@@ -130,7 +133,10 @@ def _against_cues(diagnosis: FileDiagnosis) -> str | None:
 
 def _alpha(first: float, second: float) -> str:
     shares = f"{first:.0%} of the power in the first half and {second:.0%} in the second"
-    if max(first, second) < _ALPHA_CHANGE * min(first, second) or first == second:
+    if (
+        max(first, second) < _ALPHA_FACTOR * min(first, second)
+        or abs(first - second) < _ALPHA_SHARE
+    ):
         return shares
     return f"{shares}: more alpha in the {'second' if second > first else 'first'} half"
 

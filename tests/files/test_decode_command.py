@@ -86,6 +86,7 @@ def test_a_header_that_the_timestamps_contradict_is_a_sample_rate_finding(tmp_pa
     path = saved(tmp_path, timed_columns(responding_eeg(12, 10)), "Sample rate: 125 Hz\n")
     assert "sample-rate" in decoded(path)["findings"]
     assert "--fs 250" in said(path)
+    assert "bad-signal The timestamps show 250" in said(path)
 
 
 @pytest.mark.parametrize(
@@ -184,3 +185,17 @@ def test_a_stock_log_has_its_own_scores_replayed(recordings, tmp_path):
         scores["13"], scores["17"], scores["21"] = scores["17"], scores["21"], scores["13"]
     (tmp_path / "log").write_text("\n".join(map(json.dumps, bodies)))
     assert said(tmp_path / "log").startswith("log: firmware-fault")
+
+
+def test_a_file_too_short_to_decode_is_an_error_and_not_an_empty_result(tmp_path):
+    (tmp_path / "a.txt").write_text(str(responding_eeg(12, 0.1)[0].tolist()))
+    result = run("decode", tmp_path / "a.txt", "--fs", 250, "--json")
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "too short" in result.stderr
+
+
+@pytest.mark.parametrize("start", [30, 60, 90])
+def test_half_a_minute_of_other_flicker_does_not_pass_for_a_target(recordings, tmp_path, start):
+    head, *rows = (recordings / "files/muse.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "a.csv").write_text("".join([head, *rows[256 * start : 256 * (start + 30)]]))
+    assert "other-frequency" in decoded(tmp_path / "a.csv", "--frequencies", "7,10,12")["findings"]
