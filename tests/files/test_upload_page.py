@@ -71,6 +71,20 @@ def test_a_refusal_is_shown_and_a_files_text_stays_text(upload):
     assert upload.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+def test_remedies_name_the_forms_fields_and_not_the_command_lines_options(upload):
+    table = table_text(timed_columns(responding_eeg(12, 8)))
+    upload.set_input_files("#file", as_file("a.csv", table))
+    upload.get_by_label("Frequencies").fill("7, 12")
+    upload.click("#decode")
+    upload.get_by_label("Sample rate").fill("200")
+    upload.click("#decode")
+    expect(upload.locator("#answer")).to_contain_text("needs “Sample rate” 250", **PATIENCE)
+    assert "--" not in upload.inner_text("main")
+    upload.get_by_label("Channels").fill("Cz")
+    upload.click("#decode")
+    expect(upload.get_by_role("alert")).to_contain_text("give “Channels” some of", **PATIENCE)
+
+
 def test_a_file_beyond_the_packet_limit_reports_progress_and_leaves_no_copy(host, spool):
     body = table_text(timed_columns(responding_eeg(12, 800))).encode()
     assert len(body) > 4 * 2**20

@@ -3,6 +3,7 @@
 import { element, fill, find } from "../shared/dom.js";
 import { count, hertz, pValue } from "../shared/format.js";
 import { badge, simulatedTag } from "../shared/marks.js";
+import { inFormTerms } from "./options.js";
 
 /**
  * @typedef {{start: number, best: number | null, decision: number | null, p_value: number | null}} Window
@@ -22,15 +23,15 @@ const MOST_SPACED_CELLS = 60;
 /** @param {{summary: Summary, known: import("./transfer.js").Known, windows: Window[], window_step: number}} reply */
 export function showDiagnosis({ summary, known, windows, window_step: step }) {
   const findings = summary.findings.map(({ code, sentence, advice }) =>
-    element("p", { class: "notice warn", "data-finding": code }, element("strong", {}, `${code}:`), ` ${sentence} ${advice}`),
+    element("p", { class: "notice warn", "data-finding": code }, element("strong", {}, `${code}:`), inFormTerms(` ${sentence} ${advice}`)),
   );
   fill(
     find("#answer"),
     element("div", { class: "row" }, badge(summary.state), summary.simulated && simulatedTag()),
-    element("h2", {}, summary.sentence),
-    element("p", { class: "muted" }, summary.advice),
+    element("h2", {}, inFormTerms(summary.sentence)),
+    element("p", { class: "muted" }, inFormTerms(summary.advice)),
     ...findings,
-    ...known.notes.map((note) => element("p", { class: "notice" }, note)),
+    ...known.notes.map((note) => element("p", { class: "notice" }, inFormTerms(note))),
   );
   fill(
     find("#details"),
@@ -44,7 +45,7 @@ export function showDiagnosis({ summary, known, windows, window_step: step }) {
 
 /** @param {Summary["facts"]} facts */
 function factsCard(facts) {
-  const rows = facts.flatMap(({ label, text }) => [element("dt", {}, label), element("dd", {}, text)]);
+  const rows = facts.flatMap(({ label, text }) => [element("dt", {}, label), element("dd", {}, inFormTerms(text))]);
   return element("div", { class: "card stack" }, element("h2", {}, "What was read"), element("dl", { class: "facts" }, ...rows));
 }
 

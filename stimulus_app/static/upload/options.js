@@ -12,6 +12,25 @@ const QUESTIONS = {
   markers: "What do its markers mean?",
 };
 
+/** @type {Record<string, string>} */
+const FIELD_OF_FLAG = {
+  "--fs": "“Sample rate”",
+  "--frequencies": "“Frequencies”",
+  "--channels": "“Channels”",
+  "--markers": "the “Marker” fields",
+  "--trial-length": "“Trial length”",
+  "--only-session": "“Only this session”",
+  "--events": "the command line's --events",
+};
+
+/**
+ * The server's sentences name the command line's options; this names the form's fields instead.
+ * @param {string} sentence
+ */
+export function inFormTerms(sentence) {
+  return sentence.replace(/--[a-z]+(?:-[a-z]+)?/g, (flag) => FIELD_OF_FLAG[flag] ?? flag);
+}
+
 /** @param {string} name */
 const input = (name) => find(`[name=${name}]`, HTMLInputElement, form);
 const markerInputs = () => [...find("#markers").querySelectorAll("input")];

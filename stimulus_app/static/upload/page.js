@@ -3,7 +3,7 @@
 import { element, fill, find, setText } from "../shared/dom.js";
 import { count } from "../shared/format.js";
 import { showDiagnosis } from "./diagnosis.js";
-import { ask, clearOptions, form, offer, query } from "./options.js";
+import { ask, clearOptions, form, inFormTerms, offer, query } from "./options.js";
 import { send } from "./transfer.js";
 
 const picker = find("#file", HTMLInputElement);
@@ -104,7 +104,7 @@ async function examine(settings) {
 
 /** @param {string} sentence */
 function showError(sentence) {
-  setText(find("#error"), sentence);
+  setText(find("#error"), inFormTerms(sentence));
   find("#error").scrollIntoView({ block: "nearest" });
   // The remedy may be one of the options, which the sentence then names.
   if (sentence.includes("--")) offer(null, false);
