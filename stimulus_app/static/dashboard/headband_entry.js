@@ -129,7 +129,8 @@ function nameOf({ id, name, simulated }) {
 
 /** @param {Headband} headband */
 function findingTags({ findings, state }) {
-  return findings.filter((code) => code !== state).map((code) => element("span", { class: "tag" }, code));
+  const causes = findings.filter((code) => code !== state && code !== "no-response");
+  return causes.map((code) => element("span", { class: "tag" }, code));
 }
 
 /** @param {Headband} headband */

@@ -81,7 +81,7 @@ function showRefusals(refusals) {
       { class: "refusal" },
       element("strong", { class: "address" }, refusal.device),
       element("span", {}, badge("bad", refusal.cause.replaceAll("-", " ")), " ", refusal.message),
-      element("span", { class: "muted nowrap", title: dateTime(refusal.last_at) }, `${count(refusal.count, "time")}, last at ${clock(refusal.last_at)}`),
+      element("span", { class: "muted nowrap", title: dateTime(refusal.last_at) }, `${refusal.count > 1 ? `${count(refusal.count, "time")}, last` : "once,"} at ${clock(refusal.last_at)}`),
     ),
   );
   const none = element("p", { class: "muted small" }, "None. A headband has no screen, so whatever it is refused for shows here.");

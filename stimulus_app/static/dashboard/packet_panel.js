@@ -1,6 +1,6 @@
 /** One packet in full: its verdict in words, waveform, spectrum and both sets of scores. */
 
-import { axis, chart, colour } from "../shared/chart.js";
+import { amplitudeAxis, axis, chart, colour } from "../shared/chart.js";
 import { element, fill, find, setText } from "../shared/dom.js";
 import { clock, dateTime, hertz, pValue } from "../shared/format.js";
 import { badge } from "../shared/marks.js";
@@ -23,7 +23,7 @@ export function packetPanel() {
       height: HEIGHT,
       cursor,
       scales: { x: { time: false } },
-      axes: [axis({ size: 28, values: (_plot, seconds) => seconds.map((second) => `${second} s`) }), axis({ size: 52 })],
+      axes: [axis({ size: 28, values: (_plot, seconds) => seconds.map((second) => `${second} s`) }), amplitudeAxis(52)],
       series: [{}, { stroke: () => colour("ink"), width: 1, points: { show: false } }],
     },
     [[], []],
@@ -35,7 +35,7 @@ export function packetPanel() {
       cursor,
       padding: [20, 16, 0, 0],
       scales: { x: { time: false }, y: { range: (_plot, _least, most) => [0, most * 1.05 || 1] } },
-      axes: [axis({ size: 28, grid: { show: false }, values: (_plot, ticks) => ticks.map(hertz) }), axis({ size: 46 })],
+      axes: [axis({ size: 28, grid: { show: false }, values: (_plot, ticks) => ticks.map(hertz) }), amplitudeAxis(46)],
       series: [{}, { stroke: () => colour("ink"), fill: () => `${colour("ink")}12`, width: 1, points: { show: false } }],
       hooks: { drawAxes: [(plot) => markTargets(plot, shown.frequencies, shown.reference_best)] },
     },

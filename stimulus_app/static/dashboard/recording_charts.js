@@ -1,6 +1,6 @@
 /** The spectrogram, trace and decisions of a stretch of a session, on one time axis. */
 
-import { axis, chart, colour } from "../shared/chart.js";
+import { amplitudeAxis, axis, chart, colour } from "../shared/chart.js";
 import { element, fill, find, setText } from "../shared/dom.js";
 import { clock, hertz } from "../shared/format.js";
 import { AXIS_WIDTH, decisionsChart } from "./decisions_chart.js";
@@ -50,7 +50,7 @@ export function recordingCharts(onZoom, onPick) {
       padding: [6, 24, 6, 0],
       cursor: cursor(),
       scales: { x: time() },
-      axes: [axis({ size: 0, space: 80, incrs: TIME_STEPS, values: () => [] }), axis({ size: AXIS_WIDTH })],
+      axes: [axis({ size: 0, space: 80, incrs: TIME_STEPS, values: () => [] }), amplitudeAxis(AXIS_WIDTH)],
       series: [{}, { stroke: () => colour("ink"), width: 0.75, points: { show: false } }],
       hooks: { setSelect: [zoomToSelection], drawAxes: [(plot) => drawCues(plot, view.cues)] },
     },

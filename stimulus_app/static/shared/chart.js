@@ -1,6 +1,7 @@
 /** uPlot charts that follow their container's width and the colour scheme. */
 
 import uPlot from "../vendor/uplot/uPlot.esm.js";
+import { amplitudes } from "./format.js";
 
 const AXIS_FONT = "11px Inter, system-ui, sans-serif";
 
@@ -27,6 +28,14 @@ export function axis(options = {}) {
     ticks: { show: false },
     ...options,
   };
+}
+
+/**
+ * An axis of samples, `size` pixels wide.
+ * @param {number} size
+ */
+export function amplitudeAxis(size) {
+  return axis({ size, values: (_plot, ticks) => amplitudes(ticks) });
 }
 
 /**

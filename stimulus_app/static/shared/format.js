@@ -28,6 +28,20 @@ export function count(amount, noun) {
   return noun ? `${digits} ${noun}${amount === 1 ? "" : "s"}` : digits;
 }
 
+/**
+ * Short labels for an axis of samples in any unit. On a large offset, the rest count from the first.
+ * @param {number[]} ticks evenly spaced
+ */
+export function amplitudes(ticks) {
+  const short = (/** @type {number} */ value) =>
+    value !== 0 && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
+      ? Number(value.toPrecision(3)).toExponential().replace("+", "")
+      : String(Number(value.toPrecision(5)));
+  const [first, second] = ticks;
+  const isOffset = Math.abs(first) > (Math.abs(first) < 1e5 ? 1e4 : 1e2) * (second - first);
+  return ticks.map((tick, place) => (isOffset && place > 0 ? `+${short(tick - first)}` : short(tick)));
+}
+
 /** @param {number} seconds */
 export function duration(seconds) {
   if (seconds < 90) return `${Math.round(seconds)} s`;
