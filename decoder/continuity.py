@@ -26,6 +26,8 @@ class Joint(NamedTuple):
 
     repeated: bool
     """It holds the very samples of the last packet."""
+    overlaps: bool
+    """It opens with samples that the last packet held, so the two are known to be neighbours."""
     independent: bool
     """It shares no sample with the last packet that was independent."""
     second_before: Floats | None
@@ -73,7 +75,7 @@ class Continuity:
         unpooled = len(trace) if self.unpooled is None else self.unpooled + len(trace) - shared
         independent = unpooled >= len(trace)
         self.unpooled = 0 if independent else unpooled
-        return Joint(self.repeats > 0, independent, before)
+        return Joint(self.repeats > 0, shared > 0, independent, before)
 
     def release(self) -> None:
         """The last independent packet was not used after all, so the next one is free to be."""

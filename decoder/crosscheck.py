@@ -95,7 +95,7 @@ def _screen_ahead(
 def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Screened]:
     first = packets[0]
     eeg = np.array([packet.eeg for packet in packets], dtype=float)
-    if eeg.shape[-1] < max(MIN_SAMPLES, SHORTEST_SECONDS * check_rate(fs)):
+    if eeg.shape[-1] < max(MIN_SAMPLES, int(SHORTEST_SECONDS * check_rate(fs))):
         raise ValueError(_TOO_SHORT)
     quality = assess(check_windows(eeg), check_rate(first.fs), first.frequencies, first.stock_chain)
     readings: Sequence[Reading | None] = [None] * len(packets)
@@ -125,7 +125,7 @@ def _check(packet: Observation, history: History, ahead: _Screened | None, metho
     findings = _findings(packet, history, screened, joint.repeated)
     outcome = MATCHED if screened.plain_match else UNAVAILABLE
     if not screened.plain_match and "gap" not in findings:
-        outcome = replay(packet, eeg, joint.second_before)
+        outcome = replay(packet, eeg, joint)
     if lost:
         findings.append("gap")
     if joint.independent:

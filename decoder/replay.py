@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.continuity import Joint
 from decoder.filters import STOCK_RATE
 from decoder.model import Model
 from decoder.observation import Observation, Replay
@@ -36,13 +37,18 @@ class Outcome(NamedTuple):
 
 
 MATCHED, UNAVAILABLE = Outcome("match"), Outcome("unavailable")
+_MAY_BE_OLDER = Outcome(
+    "unavailable",
+    "The scores may be a second older than these samples, and that second was not sent; "
+    "log every 4 s or more often to have them checked.",
+)
 
 
-def replay(packet: Observation, eeg: Floats, second_before: Floats | None) -> Outcome:
+def replay(packet: Observation, eeg: Floats, joint: Joint) -> Outcome:
     """Recompute the packet's scores from `eeg` (channels, samples).
 
-    `second_before` is the second that preceded these samples, if an earlier packet held it: scores
-    can be one second older than the samples beside them.
+    Scores can be one second older than the samples beside them. `joint` may hold that second, but
+    only an overlap proves that it is the right one.
     """
     if not packet.scores or not packet.fs or eeg.size * len(packet.scores) > _MOST_VALUES:
         return UNAVAILABLE
@@ -50,11 +56,11 @@ def replay(packet: Observation, eeg: Floats, second_before: Floats | None) -> Ou
     frequencies, claimed = tuple(packet.scores), np.array(list(packet.scores.values()), dtype=float)
     try:
         if method in _CALIBRATED_METHODS:
-            return _replay_calibrated(packet, method, eeg, second_before)
+            return _replay_calibrated(packet, method, eeg, joint)
         if method not in (None, "cca"):
             return Outcome("unavailable", "The method that the headband declares is not replayed.")
-        windows = _versions(eeg, packet.fs, second_before)
-        return _replay_cca(packet, packet.fs, windows, frequencies, claimed, second_before is None)
+        windows = _versions(eeg, packet.fs, joint.second_before)
+        return _replay_cca(packet, packet.fs, windows, frequencies, claimed, not joint.overlaps)
     except ValueError as error:
         return Outcome("unavailable", f"The scores cannot be replayed. {error}")
 
@@ -132,14 +138,14 @@ def _replay_cca(
             f"The headband scores its samples as if they were taken at {rate:g} Hz, "
             f"but they are declared at {fs:g} Hz.",
         )
+    if packet.stock_chain and past_unseen and _could_be_older(windows[0], frequencies, claimed):
+        return _MAY_BE_OLDER
     if not declared:
         return Outcome(
             "unavailable",
-            "CCA on these samples does not give the headband's scores; they may be a second "
-            "older, or come from a calibrated method.",
+            "CCA on these samples does not give the headband's scores, which may come from a "
+            "calibrated method.",
         )
-    if packet.stock_chain and past_unseen and _could_be_older(windows[0], frequencies, claimed):
-        return Outcome("unavailable", "The scores may be a second older than these samples.")
     return Outcome("mismatch", "The headband declares CCA, but its scores are not CCA's.")
 
 
@@ -188,9 +194,7 @@ def _could_be_older(eeg: Floats, frequencies: tuple[float, ...], claimed: Floats
     return bool((np.abs(claimed - shared) <= _UNSEEN_SECOND_Z * noise / len(seconds)).all())
 
 
-def _replay_calibrated(
-    packet: Observation, method: str, eeg: Floats, second_before: Floats | None
-) -> Outcome:
+def _replay_calibrated(packet: Observation, method: str, eeg: Floats, joint: Joint) -> Outcome:
     if packet.calibration is None or not packet.scores or not packet.fs:
         return Outcome(
             "unavailable", f"Replaying {method} needs the headband's own calibration trials."
@@ -200,7 +204,7 @@ def _replay_calibrated(
         return Outcome("unavailable", "The scores are for other targets than the calibration.")
     claimed = np.array([packet.scores[frequency] for frequency in frequencies], dtype=float)
     model = _calibrated(method, frequencies, packet.fs, *packet.calibration)
-    scores = model.decision_function(_versions(eeg, packet.fs, second_before))
+    scores = model.decision_function(_versions(eeg, packet.fs, joint.second_before))
     # The stock firmware's GCCA reports half the published score.
     if _fits(scores, claimed, _MATCH) or (method == "gcca" and _fits(scores / 2, claimed, _MATCH)):
         return MATCHED

@@ -40,6 +40,16 @@ def test_scores_a_second_old_are_never_a_mismatch_without_the_previous_packet(me
         assert "second older" in result.reason
 
 
+@pytest.mark.parametrize("method", [None, "cca"])
+@pytest.mark.parametrize("every", [5, 7])
+def test_scores_a_second_old_are_no_mismatch_when_packets_leave_gaps(method, every):
+    for at in range(every, len(BUFFERS)):
+        late = packet(BUFFERS[at], scores=device_scores(BUFFERS[at - 1]), method=method)
+        result = check(packet(BUFFERS[at - every]), late)
+        assert result.replay == "unavailable"
+        assert "log every 4 s" in result.reason
+
+
 def test_scores_a_second_old_match_while_the_buffer_fills():
     start = np.concatenate([np.zeros(256), SAMPLES])
     late = packet(start[128:384], scores=device_scores(start[64:320]))

@@ -123,3 +123,9 @@ def test_any_packet_gets_a_check_and_an_answer(packets):
         assert all(map(math.isfinite, result.reference_scores))
         assert answer.sentence.endswith(".")
         assert set(answer.details) == set(answer.findings)
+
+
+@pytest.mark.parametrize("fs", [125, 250, 256])
+def test_a_quarter_of_a_second_is_decoded_even_when_it_is_rounded_down(fs):
+    eeg = np.random.default_rng(0).normal(size=(1, fs // 4))
+    assert check(Observation("a", eeg, fs, (7.0, 12.0))).verdict == "reference-only"
