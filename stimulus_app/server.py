@@ -35,9 +35,13 @@ class _Handler(WSGIHandler):
     def handle(self) -> None:
         self.socket.settimeout(IDLE_SECONDS)
         # Headers and body leave in separate writes, which Nagle's algorithm would delay.
-        with suppress(OSError):
+        with suppress(OSError):  # a client may go away at any point
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        super().handle()
+            super().handle()
+
+    def _handle_client_error(self, error: Exception) -> tuple[str, bytes]:
+        """Refuse broken HTTP without the traceback that gevent would print."""
+        return "400", b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 
     def log_request(self) -> None:
         """Log nothing: URLs carry keys, and client addresses are personal data."""

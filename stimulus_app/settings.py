@@ -54,9 +54,13 @@ class Settings:
 
         if self.database:
             return Database(self.database)
-        if not create and not (self.data.expanduser() / _STORE_FILE).exists():
-            raise click.ClickException(f"There is no store in {self.data}: check --data.")
-        return Database(self.folder() / _STORE_FILE)
+        store = self.data.expanduser() / _STORE_FILE
+        if not store.exists():
+            if not create:
+                raise click.ClickException(f"There is no store in {self.data}: check --data.")
+            self.folder()
+            store.touch(mode=0o600)  # the folder may be one that others can read
+        return Database(store)
 
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)

@@ -161,6 +161,7 @@ def test_the_first_start_makes_a_private_token_and_prints_a_link_that_signs_in(s
     assert len(token) >= 32
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
     assert stat.S_IMODE(server.data.stat().st_mode) == 0o700
+    assert stat.S_IMODE((server.data / "flickerlab.db").stat().st_mode) == 0o600
 
     link = wait_for(lambda: re.search(rf"{server.url}(/dashboard\?token=\S+)", server.log))[1]
     reply = server.get(link + "&session=3", token=False)

@@ -165,6 +165,7 @@ def test_odd_headers(lab):
         b"GET /stimulus?up=\xff HTTP/1.1\r\n\r\n",
         b"GET /dashboard?token=\xff HTTP/1.1\r\n\r\n",
         b"GET /" + b"a" * 9000 + b" HTTP/1.1\r\n\r\n",
+        b"GET / HTTP/1.1\r\n" + b"A: b\r\n" * 200 + b"\r\n",
         b"POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n",
         b"POST /api/v1/join HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n",
         b"POST /api/v1/join HTTP/1.1\r\nContent-Length: 50\r\n\r\n{",
