@@ -76,6 +76,7 @@ def _screen_ahead(
                 packet.eeg.shape,
                 tuple(packet.frequencies),
                 packet.stock_chain,
+                packet.clipped,
             )
             groups[fs, *setup, packet.fs].append(index)
 
@@ -97,7 +98,8 @@ def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Scr
     eeg = np.array([packet.eeg for packet in packets], dtype=float)
     if eeg.shape[-1] < max(MIN_SAMPLES, int(SHORTEST_SECONDS * check_rate(fs))):
         raise ValueError(_TOO_SHORT)
-    quality = assess(check_windows(eeg), check_rate(first.fs), first.frequencies, first.stock_chain)
+    eeg, declared = check_windows(eeg), check_rate(first.fs)
+    quality = assess(eeg, declared, first.frequencies, first.stock_chain, first.clipped)
     readings: Sequence[Reading | None] = [None] * len(packets)
     obstacle = None if first.frequencies else NO_TARGETS
     if not obstacle:

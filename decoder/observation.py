@@ -39,6 +39,8 @@ class Observation:
     """The headband's own calibration: (trials, 1, samples), and each trial's target index."""
     channels: tuple[str, ...] = ()
     """Names, for the sentences of findings."""
+    clipped: bool = False
+    """Whether the headband saw its converter at a rail, before its filter rounded that off."""
 
     def usable_scores(self) -> dict[float, float]:
         """The scores that are numbers."""

@@ -63,7 +63,11 @@ class Quality:
 
 
 def assess(
-    eeg: Floats, fs: float, frequencies: Sequence[float] = (), stock_chain: bool = False
+    eeg: Floats,
+    fs: float,
+    frequencies: Sequence[float] = (),
+    stock_chain: bool = False,
+    known_clipped: bool = False,
 ) -> Quality:
     """Check (windows, channels, samples) for faults; NaN marks missing samples.
 
@@ -77,7 +81,7 @@ def assess(
     stock_chain = stock_chain and fs == STOCK_RATE and eeg.shape[-1] % STOCK_RATE == 0
 
     low, high = eeg.min(axis=-1), eeg.max(axis=-1)
-    clipped = _at_rail(eeg, low, high) | _at_adc_ceiling(eeg, high)
+    clipped = _at_rail(eeg, low, high) | _at_adc_ceiling(eeg, high) | known_clipped
     low_passed = _restarts_each_second(eeg, high - low) if stock_chain else np.zeros(len(eeg), bool)
     if low_passed.any():
         clipped |= _saturated_before_filter(eeg, high - low) & low_passed[:, None]

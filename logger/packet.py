@@ -46,6 +46,8 @@ class Packet(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     device_time: float | None = None
     #: Samples that the device dropped just before this packet.
     lost_samples: int = 0
+    #: The device saw its converter at a rail, which its filter may have hidden.
+    clipped: bool = False
     #: The frequency that the device says was being looked at, while it calibrates.
     cue: float | None = None
     calibration_id: str | None = None

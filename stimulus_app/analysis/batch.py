@@ -41,6 +41,7 @@ def observation(
         boot=packet.boot,
         seq=packet.seq,
         lost_samples=packet.lost_samples,
+        clipped=packet.clipped,
         calibration=calibration,
     )
 

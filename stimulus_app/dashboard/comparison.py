@@ -136,5 +136,6 @@ def _windows(packets: Sequence[_Cut], seconds: float, resume: float) -> Iterator
                 decision=nearest.seen.device_decision(),
                 stock_chain=nearest.seen.stock_chain,
                 unit=stretch.unit,
+                clipped=nearest.seen.clipped,
             )
             yield _Cut(seen, nearest.record, start, end)

@@ -98,6 +98,7 @@ def _native(packet: Packet, boot: str, shift: float) -> dict[str, Any]:
         "time_error": packet.time_error,
         "ticks": packet.ticks,
         "lost_samples": packet.lost_samples,
+        "clipped": packet.clipped or None,
         "calibration": packet.calibration_id,
         "simulated": packet.simulated,
     }

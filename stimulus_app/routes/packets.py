@@ -55,6 +55,7 @@ def one(packet_id: int) -> ResponseReturnValue:
         "ticks": packet.ticks,
         "time_error": packet.time_error,
         "lost_samples": packet.lost_samples,
+        "clipped": packet.clipped,
         "cue": packet.cue,
         "named_session": packet.session,
         "extra": packet.extra,
