@@ -27,13 +27,12 @@ def transform(rows: Sequence[Vector], vector: Vector) -> list[float]:
     return [dot(row, vector) for row in rows]
 
 
-def unit(vector: Vector) -> array[float]:
-    """`vector` scaled to length one. Zeros stay zeros."""
+def unit(vector: array[float]) -> array[float]:
+    """`vector`, scaled in place to length one. Zeros stay zeros."""
     length = sqrt(dot(vector, vector)) or 1.0
-    scaled = array("f", vector)
-    for index in range(len(scaled)):
-        scaled[index] /= length
-    return scaled
+    for index in range(len(vector)):
+        vector[index] /= length
+    return vector
 
 
 def centred(samples: Vector) -> array[float]:

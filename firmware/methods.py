@@ -1,9 +1,8 @@
-"""CCA, MsetCCA and GCCA for one channel.
+"""CCA, MsetCCA and GCCA for one channel."""
 
-Each class scores one target. It is made from the frequency and the calibration trials, and
-takes windows that are `standardised`. With one channel the published eigenproblems collapse to
-the whitening of a small Gram matrix; the scores are those of the full forms.
-"""
+# Each class scores one target. It is made from the frequency and the calibration trials, and takes
+# windows that are `standardised`. With one channel the published eigenproblems collapse to the
+# whitening of a small Gram matrix; the scores are those of the full forms.
 
 from array import array
 from math import sqrt
@@ -60,7 +59,7 @@ class GCCA:
                 total[index] += trial[index]
         self._template = standardised(total)
         self._sinusoids = Sinusoids(frequency, samples)
-        self._direction = unit(self._sinusoids.coordinates(self._template))
+        self._direction = unit(array("f", self._sinusoids.coordinates(self._template)))
 
     def score(self, window: Vector) -> float:
         first = dot(window, self._template)

@@ -6,7 +6,7 @@ import pytest
 import decoder
 from decoder.filters import stock_chain
 from logger import calibration_file
-from tests.support.board import MID_SCALE, Board, firmware_files
+from tests.support.board import MID_SCALE, Board, as_counts, firmware_files
 from tests.support.firmware_signals import EXO_FREQUENCIES, calibration_from, exo_oz, tone
 from tests.support.firmware_trials import last_windows
 
@@ -102,6 +102,18 @@ def test_false_alarms_on_simulated_noise_are_at_the_stated_rate():
     _, decided = last_windows(counts, [7, 10, 12], window=2, false_alarm=0.1)
     # Binomial(200, 0.1) lies in this range 99 times in 100.
     assert 9 <= decided.sum() <= 32
+
+
+def test_simulated_alpha_on_a_target_is_no_response_but_a_response_on_alpha_is():
+    hertz = np.fft.rfftfreq(100 * 512, 1 / 256)
+    spectrum = (1 + 30 * np.exp(-0.5 * ((hertz - 10) / 0.4) ** 2)) / np.maximum(hertz, 1)
+    white = np.fft.rfft(np.random.default_rng(7).normal(size=100 * 512))
+    counts = as_counts(np.fft.irfft(white * np.sqrt(spectrum))).reshape(100, 512)
+    # Binomial(100, 0.01) exceeds 4 three times in 1,000.
+    assert last_windows(counts, [7, 10, 12], window=2)[1].sum() <= 4
+    responding = counts[:10].reshape(5, 1024) + tone(10, 4) - MID_SCALE
+    best, decided = last_windows(responding, [7, 10, 12])
+    assert decided.all() and set(best) == {1}
 
 
 @pytest.mark.parametrize("damage", [lambda file: file[:-9], lambda file: file[:-1] + b"\x7f"])
