@@ -14,7 +14,7 @@ State = Literal[
 Response = Literal["strong", "weak", "none", "stopped", "undecided"]
 
 NO_SAMPLES = "The headband sends no samples, so its decisions cannot be checked."
-NO_TARGETS = "No target frequencies are known, so only the quality of the signal is checked."
+NO_TARGETS = "No target frequencies are set, so only the quality of the signal is checked."
 _SEND_SAMPLES = "Set send_raw=True in the headband's configuration, and restart it."
 # Findings that can explain a missing response, most telling first.
 _CAUSES = {
@@ -116,7 +116,7 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
     if situation.obstacle == NO_SAMPLES:
         return "no-samples", NO_SAMPLES, _SEND_SAMPLES
     if situation.obstacle == NO_TARGETS:
-        return "collecting", NO_TARGETS, "Give the frequencies at which the targets flicker."
+        return _untested(situation)
     if situation.obstacle:
         advice = "Check the targets, the sample rate and the length of the windows."
         return "bad-signal", situation.obstacle, advice
@@ -134,6 +134,16 @@ def _headline(situation: Situation, details: dict[str, str]) -> tuple[State, str
     return _silent(situation, details)
 
 
+def _untested(situation: Situation) -> tuple[State, str, str]:
+    if cause := situation.spoiled_by:
+        return "bad-signal", f"Nothing can be decoded: {_CAUSES[cause]}.", FINDINGS[cause].advice
+    advice = (
+        "Codes and the eyes check are judged from whole trials: see their results. "
+        "If targets flickered at fixed frequencies, give those."
+    )
+    return "collecting", NO_TARGETS, advice
+
+
 def _elsewhere(situation: Situation) -> tuple[State, str, str]:
     line = f"there {_clear_lines(situation.lines.other)}"
     advice = FINDINGS["other-frequency"].advice
@@ -149,7 +159,7 @@ def _responding(situation: Situation, details: dict[str, str]) -> tuple[State, s
     cause = worst_cause(details)
     if situation.response == "strong":
         sentence = f"There is a clear response to the targets, significant in {share}."
-        advice = "Believe the decisions that agree with the reference."
+        advice = "Believe the reference's decisions, and a headband's where the two agree."
         return "responding", sentence, f"{advice} {FINDINGS[cause].advice}" if cause else advice
     sentence = f"There is a response, but a weak one: it is significant in only {share}."
     advice = (

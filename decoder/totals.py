@@ -128,6 +128,9 @@ class Totals:
         previous, self._checksum = self._checksum, zlib.crc32(quality.eeg[window].tobytes())
         if previous == self._checksum and quality.usable[window].any():
             codes.append("stale")
+        if "warming-up" in codes and self._usual_swing and not quality.low_passed[window]:
+            # Only a stock headband restarts its buffer; anything else is coming out of a dropout.
+            codes[codes.index("warming-up")] = "flat"
         if "mains" not in codes:
             self._usual_swing, leapt = follow_swing(self._usual_swing, float(quality.swing[window]))
             if leapt and "artefact" not in codes:

@@ -166,3 +166,9 @@ def test_mains_folded_onto_a_targets_harmonic_does_not_pass_for_a_response(mains
     answer = diagnose(with_sine(mains, fs), fs)[1].answer
     assert answer.state != "responding"
     assert f"at {folded} Hz" in answer.sentence
+
+
+def test_a_dropout_in_mid_recording_is_flat_and_not_a_warm_up():
+    eeg = recording(60)
+    eeg[:, 5000:7500] = 0
+    assert diagnose(eeg)[1].answer.findings == ("flat",)
