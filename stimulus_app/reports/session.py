@@ -121,6 +121,9 @@ def _spectrum_plot(sample: Sequence[Record], targets: Sequence[float]) -> Markup
     if not typical.any():
         return None
     named = len(targets) <= _MOST_NAMED_TARGETS
+    # Volts or raw steps would give labels too long for the margin.
+    scale = 1000.0 ** np.floor(np.log10(typical.max()) / 3)
+    typical, unit = typical / scale, unit if scale == 1 else f"{unit} (× {scale:g})"
     return line_plot(
         "Median spectrum, with the targets marked",
         [Series("", hertz[shown].tolist(), typical.tolist(), style="line")],

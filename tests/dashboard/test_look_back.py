@@ -208,3 +208,12 @@ def test_an_experiments_report_scores_its_participants_until_one_is_deleted(serv
     assert delete in server.get(f"/dashboard/sessions/{session}").text
     assert submit(server, delete, confirm="delete").status == 303
     assert f"<th>{person['name']}</th>" not in server.get(report).text
+
+
+def test_the_reports_spectrum_states_its_scale_for_samples_in_volts(server):
+    eeg = 2e-5 * np.sin(2 * np.pi * 12 * np.arange(1024) / 256)
+    server.post("/api/v1/packets", {"device": "a", "session": "s", "fs": 256, "eeg": eeg.tolist()})
+    server.wait_analysed(1)
+    report = server.get(f"{session_path(server, 's')}/report").text
+    assert "(× 1e-06)" in report
+    assert ">20</text>" in report
