@@ -51,7 +51,7 @@ def main() -> None:
         _show(heading, np.concatenate([person[heading] for person in people]))
     unresponsive = np.load(trials / "ngni-a.npz")["eeg"].reshape(-1, 4 * 256)
     _show("ngni-a, any decision", last_windows(unresponsive, [7, 10, 12])[1])
-    for method in ("msetcca", "gcca"):
+    for method in ("cca", "msetcca", "gcca"):
         print(f"{'heap with ' + method:36}{peak_heap(method):,} bytes")
 
 

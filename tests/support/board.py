@@ -1,5 +1,6 @@
 """The firmware in real MicroPython under Node, with stand-ins for the hardware and the network."""
 
+import atexit
 import json
 import subprocess
 from pathlib import Path
@@ -13,6 +14,16 @@ STAND_INS = Path(__file__).with_name("esp32")
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 PERIOD_US = 1e6 / 256
 MID_SCALE = 1800
+
+# Starting Node and warming its compiler cost more than most tests, so a runner serves many boards,
+# each with a new MicroPython and an empty flash.
+_idle_runners = []
+atexit.register(lambda: [runner.communicate() for runner in _idle_runners])
+
+
+def _start_runner():
+    command = [program("node"), STAND_INS / "runner.mjs"]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
 class BoardError(Exception):
@@ -42,12 +53,8 @@ class Board:
     def __init__(self, files, uptime=2_000_000):
         self.uptime = uptime
         self.printed = []
-        self._process = subprocess.Popen(
-            [program("node"), STAND_INS / "runner.mjs"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
+        self._process = _idle_runners.pop() if _idle_runners else _start_runner()
+        self._request("start")
         self.write({f"/lib/{path.name}": path.read_bytes() for path in STAND_INS.glob("*.py")})
         self.write(files)
         self.execute(
@@ -59,8 +66,12 @@ class Board:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
-        self._process.communicate()
+    def __exit__(self, failure, *_):
+        if failure:
+            self._process.communicate()
+        else:
+            self._request("stop")
+            _idle_runners.append(self._process)
 
     def power_up(self):
         self.execute("bench.power_up()")
@@ -85,7 +96,7 @@ class Board:
         """Fire the timer once for each count, at 256 Hz or at `times` (µs from now).
 
         The main loop takes a step after each `loop_every` readings, or never for 0. With `weigh`,
-        returns the most heap in use between its steps, code included.
+        returns the most heap yet seen live, code included (see `firmware_heap`).
         """
         if times is None:
             times = np.arange(len(counts)) * PERIOD_US
@@ -107,6 +118,11 @@ class Board:
         self.execute(f"network.in_range = {in_range}")
 
     @property
+    def heap(self):
+        """The firmware's live bytes between steps."""
+        return self._request("heap") - self._idle_heap
+
+    @property
     def waiting(self):
         """The number of packets in the backlog."""
         return self.evaluate("len(bench.headband.backlog.entries)")
@@ -122,7 +138,7 @@ class Board:
         self.execute(
             "backlog = bench.headband.backlog\n"
             "while entry := backlog.oldest():\n"
-            "    print('packet', backlog.encode(entry).decode())\n"
+            "    print('packet', bytes(backlog.encode(entry)).decode())\n"
             "    backlog.settle(entry, True)"
         )
         packets = [json.loads(line[7:]) for line in self.printed if line.startswith("packet ")]

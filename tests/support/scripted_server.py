@@ -17,6 +17,8 @@ class _Handler(BaseHTTPRequestHandler):
             )
         elif self.path == "/api/v1/firmware/windows":
             self._answer(200, json.dumps({"starts": server.starts}).encode())
+        elif server.refusal:
+            self._answer(server.refusal, b"x" * 400)
         elif server.calibration is None:
             self._answer(204)
         elif self.path.endswith(server.calibration[:16].decode()):
@@ -51,6 +53,7 @@ class ScriptedServer(ThreadingHTTPServer):
         self.packets = []
         self.answers = []
         self.calibration = None
+        self.refusal = None
         self.downloads = 0
         self.starts = []
         self.microseconds = lambda: 1_800_000_000_000_000

@@ -1,5 +1,6 @@
 """Runs inside MicroPython: powers the firmware up and fires its timer."""
 
+import builtins
 import gc
 import os  # noqa: F401
 import socket  # noqa: F401
@@ -8,8 +9,10 @@ import time
 import machine
 import micropython
 import network  # noqa: F401
+from scale import at_place
 
 headband = None
+_weighing = _stepping = False
 
 
 def power_up():
@@ -23,6 +26,8 @@ def power_up():
 
 def tick(microseconds, milliseconds, level, step):
     """One timer callback, in which any allocation raises MemoryError, then the main loop."""
+    global _stepping
+    _stepping = False
     time.microseconds, time.milliseconds = microseconds, milliseconds
     machine.level = level
     callback, timer = machine.timers[0]
@@ -32,7 +37,22 @@ def tick(microseconds, milliseconds, level, step):
     finally:
         micropython.heap_unlock()
     if step:
+        _stepping = True
         headband.step()
+
+
+def weigh(weighing):
+    global _weighing
+    _weighing = weighing
+
+
+def _probe(value, place):
+    if _weighing and _stepping:
+        at_place(place)
+    return value
+
+
+builtins._probe = _probe
 
 
 def collect():

@@ -5,6 +5,10 @@ timers = {}
 events = []
 
 
+def reset():
+    events.append(["reset"])
+
+
 class Pin:
     OUT = 3
 

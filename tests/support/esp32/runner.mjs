@@ -6,6 +6,7 @@ import { createInterface } from "node:readline";
 import { setImmediate } from "node:timers/promises";
 import { clearTimeout, setTimeout } from "node:timers";
 import { loadMicroPython } from "@micropython/micropython-webassembly-pyscript/micropython.mjs";
+import { Scale } from "./scale.mjs";
 
 const POLLIN = 1;
 const POLLOUT = 4;
@@ -56,10 +57,30 @@ const tcp = {
   },
 };
 
-const micropython = await loadMicroPython({ stdout: (line) => printed.push(line) });
-const { FS } = micropython;
-micropython.registerJsModule("tcp", tcp);
-let bench;
+// This build checks its function table on every call, which takes a quarter of its time.
+// A machine's table never changes.
+const lookUp = WebAssembly.Table.prototype.get;
+let functions;
+WebAssembly.Table.prototype.get = function (index) {
+  return (functions[index] ??= lookUp.call(this, index));
+};
+
+// Machines share their compiled code. The loader does not hand out their memory for the scale.
+let compiled, memory;
+const { instantiate } = WebAssembly;
+WebAssembly.instantiate = async (bytes, imports) => {
+  compiled ??= await WebAssembly.compile(bytes);
+  const instance = await instantiate(compiled, imports);
+  memory = instance.exports.memory;
+  return { instance, module: compiled };
+};
+
+// A proxy from an earlier machine, once collected, would free an object in the present one.
+globalThis.FinalizationRegistry = class {
+  register() {}
+};
+
+let micropython, FS, bench, scale;
 
 function networkEvent() {
   return new Promise((resolve) => {
@@ -68,12 +89,18 @@ function networkEvent() {
   });
 }
 
-function liveBytes() {
-  bench.collect();
-  return bench.allocated();
-}
-
 const requests = {
+  async start() {
+    functions = [];
+    bench = scale = undefined;
+    micropython = await loadMicroPython({ stdout: (line) => printed.push(line) });
+    FS = micropython.FS;
+    micropython.registerJsModule("tcp", tcp);
+    micropython.registerJsModule("scale", { at_place: (number) => scale.atPlace(number) });
+  },
+  stop() {
+    for (const number of sockets.keys()) tcp.close(number);
+  },
   write({ files }) {
     for (const [path, hex] of Object.entries(files)) {
       FS.mkdirTree(path.slice(0, path.lastIndexOf("/")));
@@ -84,19 +111,27 @@ const requests = {
     FS.analyzePath(path).exists ? Buffer.from(FS.readFile(path)).toString("hex") : null,
   execute({ code }) {
     micropython.runPython(code);
-    bench ??= micropython.pyimport("bench");
+    if (bench) return;
+    // Each look-up in a Python module makes a new proxy, so they are made once.
+    const { tick, weigh, collect, allocated } = micropython.pyimport("bench");
+    bench = { tick, weigh, collect, allocated };
   },
-  heap: liveBytes,
+  heap() {
+    bench.collect();
+    return bench.allocated();
+  },
   async tick({ readings, every, weigh }) {
-    let peak = 0;
+    if (weigh) scale ??= new Scale(micropython, memory, bench);
+    bench.weigh(weigh);
     for (const [index, [uptime, level]] of readings.entries()) {
       waiting = false;
+      if (weigh) scale.atRest();
       bench.tick(uptime % 2 ** 30, Math.floor(uptime / 1000), level, (index + 1) % every === 0);
-      if (weigh && (waiting || index % 32 === 0)) peak = Math.max(peak, liveBytes());
       if (waiting) await networkEvent();
       else if (sockets.size) await setImmediate();
     }
-    return peak;
+    bench.weigh(false);
+    return scale?.peak;
   },
 };
 

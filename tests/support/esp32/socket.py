@@ -4,7 +4,7 @@ import errno
 import io
 
 import network
-import tcp
+from tcp import close, connect, poll, read, write
 
 _POLL = 3
 # Less than a packet, so that short writes happen.
@@ -28,24 +28,24 @@ class socket(io.IOBase):
         assert not self._blocking, "a blocking socket would stop the sampling"
         if not network.in_range:
             raise OSError(errno.EHOSTUNREACH)
-        self._number = tcp.connect(address[1])
+        self._number = connect(address[1])
         raise OSError(errno.EINPROGRESS)
 
     def ioctl(self, request, wanted):
-        return tcp.poll(self._number, wanted) if request == _POLL and network.in_range else 0
+        return poll(self._number, wanted) if request == _POLL and network.in_range else 0
 
     def write(self, data):
         taken = bytes(data[:_SEND_BUFFER])
-        if not tcp.write(self._number, taken.hex()):
+        if not write(self._number, taken.hex()):
             raise OSError(errno.ECONNRESET)
         return len(taken)
 
     def recv(self, most):
-        received = tcp.read(self._number, most)
+        received = read(self._number, most)
         if received == "reset":
             raise OSError(errno.ECONNRESET)
         return bytes.fromhex(received)
 
     def close(self):
         if self._number is not None:
-            tcp.close(self._number)
+            close(self._number)
