@@ -1,8 +1,7 @@
-"""Decisions waiting to be sent, and their form as packets.
+"""Decisions waiting to be sent, and their form as packets."""
 
-Windows overlap, so a waiting decision holds no samples, only their place in the stream. It is
-dropped when the stream overwrites them; the next packet then says how many were lost.
-"""
+# Windows overlap, so a waiting decision holds no samples, only their place in the stream. It is
+# dropped when the stream overwrites them; the next packet then says how many were lost.
 
 import json
 import os
@@ -24,8 +23,10 @@ if TYPE_CHECKING:
     # seq, first sample, samples, recipe, scores, decision
     Entry = tuple[int, int, int, Recipe, array[float], int]
 
-# A string for every sample of a window would take several times the packet's own memory.
-_SAMPLES_AT_ONCE = const(32)
+#: In place of a decision: an abstention, because the input was at a rail.
+CLIPPED = const(-2)
+# As in "-1000.25,", for the filter overshoots.
+_WIDEST_SAMPLE = const(9)
 
 
 class Backlog:
@@ -41,11 +42,11 @@ class Backlog:
         fields = {"device": settings["device"], "boot": boot, "fs": FS, "unit": "counts"}
         if settings["session"]:
             fields["session"] = settings["session"]
-        self._opening = json.dumps(fields)[:-1].encode()
+        self._opening = json.dumps(fields)[:-1]
 
-    def add(self, first: int, length: int, outcome: tuple[Recipe, array[float], int]) -> None:
+    def add(self, first: int, length: int, recipe: Recipe, scores: array[float], best: int) -> None:
         self._drop_overwritten()
-        self.entries.append((self._seq, first, length, outcome[0], outcome[1], outcome[2]))
+        self.entries.append((self._seq, first, length, recipe, scores, best))
         self._seq += 1
 
     def oldest(self) -> Entry | None:
@@ -60,8 +61,22 @@ class Backlog:
         if self.entries and self.entries[0] is entry:
             self.entries.pop(0)
 
-    def encode(self, entry: Entry) -> bytes:
-        """The entry as a native JSON packet. Numbers are written here to keep their digits."""
+    def encode(self, entry: Entry) -> memoryview:
+        """The entry as a native JSON packet, written in place so that it is in memory once."""
+        first, length = entry[1:3]
+        head = self._head(entry)
+        end = len(head)
+        packet = bytearray(end + _WIDEST_SAMPLE * length + 1)
+        packet[:end] = head
+        for sample in self._stream.read(first, length):
+            text = f"{sample / STEPS_PER_COUNT:.2f},".encode()
+            packet[end : end + len(text)] = text
+            end += len(text)
+        packet[end - 1 : end + 1] = b"]}"
+        return memoryview(packet)[: end + 1]
+
+    def _head(self, entry: Entry) -> bytes:
+        """All that comes before the samples. Numbers are written here to keep their digits."""
         seq, first, length, (method, frequencies, calibration), scores, decision = entry
         listed = ",".join(f'"{frequencies[n]}":{scores[n]:.5f}' for n in range(len(scores)))
         fields = [
@@ -72,15 +87,11 @@ class Backlog:
             f'"longest_stall_us":{self._stream.longest_stall_us}',
             self._timing(first, length),
         ]
+        if decision == CLIPPED:
+            fields.append('"clipped":true')
         if calibration:
             fields.append(f'"calibration":"{calibration}"')
-        pieces = [self._opening, ("," + ",".join(fields) + ',"eeg":').encode()]
-        for offset in range(0, length, _SAMPLES_AT_ONCE):
-            samples = self._stream.read(first + offset, min(_SAMPLES_AT_ONCE, length - offset))
-            text = ",".join([f"{sample / STEPS_PER_COUNT:.2f}" for sample in samples])
-            pieces.append((("," if offset else "[") + text).encode())
-        pieces.append(b"]}")
-        return b"".join(pieces)
+        return (self._opening + "," + ",".join(fields) + ',"eeg":[').encode()
 
     def _drop_overwritten(self) -> None:
         kept = self._stream.end - self._stream.capacity

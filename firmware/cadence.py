@@ -1,7 +1,6 @@
-"""When to decode: every step, and whenever a window in phase with the stimulus is complete.
+"""When to decode: every step, and whenever a window in phase with the stimulus is complete."""
 
-A calibration is a waveform that began at a trial's onset, so it only fits windows that do too.
-"""
+# A calibration is a waveform that began at a trial's onset, so it only fits windows that do too.
 
 
 class Cadence:

@@ -1,8 +1,7 @@
-"""The calibration in flash, and keeping it the same as the server's.
+"""The calibration in flash, and keeping it the same as the server's."""
 
-The file is a line with its id, a line of JSON, and then 16-bit samples by target and trial.
-The id is the start of the SHA-256 of all that follows it, so a cut or damaged file shows.
-"""
+# The file is a line with its id, a line of JSON, and then 16-bit samples by target and trial. The
+# id is the start of the SHA-256 of all that follows it, so a cut or damaged file shows.
 
 import hashlib
 import json
@@ -39,10 +38,9 @@ def load() -> Decoder | None:
                 size = 2 * decoder.samples
                 trials = [array("h", file.read(size)) for _ in range(header["trials"])]
                 targets.append(CALIBRATED[header["method"]](float(frequency), trials))
-    except OSError:
-        return None
-    except (ValueError, KeyError, MemoryError) as error:
-        print("The calibration in flash is not used:", error)
+    except Exception as error:
+        if _PATH in os.listdir():
+            print("The calibration in flash is not used:", repr(error))
         return None
     decoder.calibrate(identity, header["method"], targets)
     return decoder
@@ -51,18 +49,24 @@ def load() -> Decoder | None:
 def update(server: dict[str, Any], key: str, current: str | None) -> Steps[bool]:
     """Fetch or erase the calibration, as the server has it. True if flash has changed."""
     path = "/api/v1/firmware/calibration?have=" + (current or "")
-    reply = yield from http.request(server, path, key, save_as=_DOWNLOAD)
-    if reply.status == 304:
-        return False
-    if reply.status == 204:
-        for name in os.listdir():
-            if name in (_PATH, _DOWNLOAD):
-                os.remove(name)
-        return bool(current)
-    reply.check()
-    _verify(_DOWNLOAD)
-    os.rename(_DOWNLOAD, _PATH)
-    return True
+    try:
+        reply = yield from http.request(server, path, key, save_as=_DOWNLOAD)
+        if reply.status == 304:
+            return False
+        if reply.status == 204:
+            _erase(_PATH)
+            return bool(current)
+        reply.check()
+        _verify(_DOWNLOAD)
+        os.rename(_DOWNLOAD, _PATH)
+        return True
+    finally:
+        _erase(_DOWNLOAD)
+
+
+def _erase(path: str) -> None:
+    if path in os.listdir():
+        os.remove(path)
 
 
 def _verify(path: str) -> str:

@@ -1,8 +1,7 @@
-"""The server's time, from the board's tick counter.
+"""The server's time, from the board's tick counter."""
 
-Everything is whole microseconds in long integers: a 32-bit float cannot hold Unix time to better
-than two minutes. The board's own calendar, which counts from 2000, is not used.
-"""
+# Everything is whole microseconds in long integers: a 32-bit float cannot hold Unix time to better
+# than two minutes. The board's own calendar, which counts from 2000, is not used.
 
 import json
 from time import ticks_diff, ticks_us

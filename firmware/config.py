@@ -33,6 +33,12 @@ _RANGES = (
     ("max_stall_ms", 8, 60),
     ("adc_pin", 0, 39),
 )
+_PARTS = (
+    ("wifi", "ssid", "password"),
+    ("server", "host", "port"),
+    ("mqtt", "host", "port", "topic"),
+    ("gain", "hook"),
+)
 
 
 def load(path: str = "headband.json") -> dict[str, Any]:
@@ -50,6 +56,16 @@ def load(path: str = "headband.json") -> dict[str, Any]:
     _check("the number of frequencies", len(settings["frequencies"]), 1, 8)
     for frequency in settings["frequencies"]:
         _check("each frequency", float(frequency), 2, 26)
+        # Text goes into packets as it is, where "07" or "7." would not be JSON.
+        text = str(frequency)
+        if text[0] not in "123456789" or not text[-1].isdigit():
+            raise ValueError(f"Write the frequency {text} as in 7 or 8.57.")
+    if 10 < settings["adc_pin"] < 32:
+        raise ValueError("Set adc_pin between 32 and 39: Wi-Fi takes the other ADC.")
+    for name, *needed in _PARTS:
+        for part in needed:
+            if settings[name] and not (isinstance(settings[name], dict) and part in settings[name]):
+                raise ValueError(f'Give {name} a "{part}", or set it to null.')
     return settings
 
 

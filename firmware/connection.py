@@ -1,8 +1,7 @@
-"""TCP that never blocks.
+"""TCP that never blocks."""
 
-A blocking call would hold back the timer's callbacks and cost samples. So everything that waits
-is a generator, which yields until it can go on and is resumed by the main loop.
-"""
+# A blocking call would hold back the timer's callbacks and cost samples. So everything that waits
+# is a generator, which yields until it can go on and is resumed by the main loop.
 
 import errno
 import select
@@ -43,7 +42,7 @@ class Connection:
                 raise
         yield from self._until(select.POLLOUT)
 
-    def send(self, data: bytes) -> Steps[None]:
+    def send(self, data: bytes | memoryview) -> Steps[None]:
         rest = memoryview(data)
         while len(rest):
             yield from self._until(select.POLLOUT)

@@ -3,8 +3,10 @@
 import gc
 from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
 
+from machine import reset
+
 from . import calibration, gain
-from .backlog import Backlog
+from .backlog import CLIPPED, Backlog
 from .cadence import Cadence
 from .clock import Clock
 from .decoding import Decoder
@@ -58,14 +60,19 @@ class Headband:
             self.cadence.starts = [(start - zero) // SAMPLE_US for start in starts]
 
     def run(self) -> None:
-        """Run until interrupted."""
+        """Run until interrupted. Nobody is there to restart a headband, so a fault does that."""
         self.sampler.start()
         try:
             while True:
                 self.step()
                 sleep_ms(1)
+        except Exception as error:
+            print("Restarting after", repr(error))
         finally:
             self.sampler.stop()
+        # This leaves time for Ctrl-C, should the fault come back at once.
+        sleep_ms(3000)
+        reset()
 
     def step(self) -> None:
         self.clock.uptime(ticks_us())
@@ -82,8 +89,13 @@ class Headband:
         began = ticks_ms()
         length = min(unbroken, window)
         first = stream.end - length
-        outcome = self.decoder.decode(stream.read(first, length), self._settings["false_alarm"])
-        self.backlog.add(first, length, outcome)
+        false_alarm = self._settings["false_alarm"]
+        recipe, scores, best = self.decoder.decode(stream.read(first, length), false_alarm)
+        if stream.is_clipped(length):
+            best = CLIPPED
+        self.backlog.add(first, length, recipe, scores, best)
         self.backlog.decode_ms = ticks_diff(ticks_ms(), began)
-        best = outcome[2]
-        self._on_decision(float(self.decoder.frequencies[best]) if best >= 0 else None)
+        try:
+            self._on_decision(float(self.decoder.frequencies[best]) if best >= 0 else None)
+        except Exception as error:
+            print("on_decision failed:", repr(error))

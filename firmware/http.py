@@ -33,7 +33,7 @@ def request(
     server: dict[str, Any],
     path: str,
     key: str | None = None,
-    body: bytes | None = None,
+    body: memoryview | None = None,
     save_as: str | None = None,
 ) -> Steps[Reply]:
     """GET `path`, or POST a JSON `body` to it. With `save_as`, a 200 reply goes to that file."""

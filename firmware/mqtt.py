@@ -1,7 +1,6 @@
-"""An MQTT 3.1.1 client that only publishes, at QoS 1.
+"""An MQTT 3.1.1 client that only publishes, at QoS 1."""
 
-MicroPython's own umqtt waits on blocking sockets, during which no sample would be taken.
-"""
+# MicroPython's own umqtt waits on blocking sockets, during which no sample would be taken.
 
 import struct
 
@@ -27,7 +26,7 @@ class Publisher:
         self._connection: Connection | None = None
         self._number = 0
 
-    def publish(self, payload: bytes) -> Steps[None]:
+    def publish(self, payload: memoryview) -> Steps[None]:
         """Return once the broker has acknowledged `payload`."""
         connection = self._connection or Connection()
         try:

@@ -1,7 +1,6 @@
-"""Products of a window with sines and cosines, without storing either.
+"""Products of a window with sines and cosines, without storing either."""
 
-Time is counted from the middle of the window, which makes every sine orthogonal to every cosine.
-"""
+# Time is counted from the middle of the window, which makes every sine orthogonal to every cosine.
 
 from math import cos, pi, sin
 

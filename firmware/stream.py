@@ -1,9 +1,8 @@
-"""From timed readings to a filtered 64 Hz stream whose sample numbers are exact times.
+"""From timed readings to a filtered 64 Hz stream whose sample numbers are exact times."""
 
-The ESP32 runs timer callbacks between bytecodes, so they come late during a garbage collection,
-and its timer cannot divide a second by 256 exactly. Readings are therefore interpolated onto an
-exact grid. Where two are too far apart for that, the grid points between them are a gap.
-"""
+# The ESP32 runs timer callbacks between bytecodes, so they come late during a garbage collection,
+# and its timer cannot divide a second by 256 exactly. Readings are therefore interpolated onto an
+# exact grid. Where two are too far apart for that, the grid points between them are a gap.
 
 from array import array
 from time import ticks_diff
@@ -20,6 +19,10 @@ STEPS_PER_COUNT = const(4)
 _DECIMATION = const(4)
 # A 256 Hz period is a whole number of quarter microseconds.
 _PERIOD = const(15625)
+
+# The published amplifier saturates a little above this count, where the ADC is far from linear too.
+_CEILING = const(3735)
+_LONGEST_WINDOW = const(512)
 
 # scipy.signal.ellip(10, 0.2, 80, 26, fs=256): b1, a1, a2 of each section, whose b0 = b2 = 1.
 _GAIN = 4.4045169840e-04
@@ -71,6 +74,8 @@ class Stream:
         self.origin = -1
         self.longest_stall_us = 0
         self._samples = array("h", bytes(2 * capacity))
+        self._railed = bytearray(_LONGEST_WINDOW)
+        self._at_rail = 0
         self._max_stall_us = max_stall_us
         self._on_sample = on_sample
         self._low_pass = LowPass(0)
@@ -80,6 +85,8 @@ class Stream:
 
     def add(self, count: int, ticks: int) -> None:
         """Take the next reading, and call `on_sample` if that completes a sample."""
+        if not 0 < count < _CEILING:
+            self._at_rail += 1
         if self.origin < 0:
             self.origin = self._uptime(ticks)
             self._restart(count, 0)
@@ -87,6 +94,8 @@ class Stream:
             elapsed = ticks_diff(ticks, self._ticks)
             self.longest_stall_us = max(self.longest_stall_us, elapsed)
             if elapsed > self._max_stall_us:
+                # Gaps less than a second apart let no packet out, so only the REPL can tell.
+                print("Gap of", elapsed // 1000, "ms")
                 self._restart(count, 4 * elapsed)
             else:
                 self._interpolate(count, 4 * elapsed)
@@ -97,12 +106,18 @@ class Stream:
         wrapped = max(0, first + length - self.capacity)
         return self._samples[first : first + length] + self._samples[:wrapped]
 
+    def is_clipped(self, length: int) -> bool:
+        """Whether over 2% of the readings behind the last `length` samples were at a rail."""
+        railed = sum(self._railed[n % _LONGEST_WINDOW] for n in range(self.end - length, self.end))
+        return 50 * railed > _DECIMATION * length
+
     def _restart(self, count: int, span: int) -> None:
         missed = (span - self._ahead + _PERIOD - 1) // _PERIOD
         self._point += missed
         self._ahead += missed * _PERIOD - span
         self.start = self.end = (self._point + _DECIMATION - 1) // _DECIMATION
         self._low_pass = LowPass(count)
+        self._at_rail = 0
 
     def _interpolate(self, count: int, span: int) -> None:
         rise = count - self._count
@@ -110,6 +125,8 @@ class Stream:
             value = self._low_pass.filter(self._count + rise * self._ahead / span)
             if self._point % _DECIMATION == 0:
                 self._samples[self.end % self.capacity] = round(value * STEPS_PER_COUNT)
+                self._railed[self.end % _LONGEST_WINDOW] = self._at_rail
+                self._at_rail = 0
                 self.end += 1
                 self._on_sample()
             self._point += 1

@@ -23,6 +23,8 @@ _CALIBRATION_MS = const(10_000)
 _UNUSABLE_MS = const(300_000)
 _ALIGN_MS = const(3_000)
 _LONGEST_RETRY_MS = const(8_000)
+# ENOSPC, which MicroPython's errno module lacks.
+_NO_SPACE = const(28)
 
 
 class Uplink:
@@ -37,6 +39,7 @@ class Uplink:
         # A dozing radio would add up to 100 ms to the way back, and so skew the clock.
         self._wlan.config(pm=self._wlan.PM_NONE)
         self._asked_time = not self._server
+        self._asking = False
         self._publisher = None
         if settings["mqtt"]:
             from .mqtt import Publisher  # Not loaded, and so no heap, when unused.
@@ -49,7 +52,7 @@ class Uplink:
             self._jobs.append(self._repeat("Calibration", self._follow_calibration))
             self._jobs.append(self._repeat("Aligning windows", self._align))
         if self._server or self._publisher:
-            self._jobs.append(self._repeat("Sending", self._send))
+            self._jobs.append(self._repeat("Sending", self._send, False))
 
     def step(self) -> None:
         for job in self._jobs:
@@ -64,25 +67,33 @@ class Uplink:
                 try:
                     self._wlan.disconnect()
                     self._wlan.connect(wifi["ssid"], wifi["password"])
-                except OSError as error:
-                    print("Wi-Fi failed:", error)
+                except Exception as error:
+                    # The driver's rarer errors come as RuntimeError.
+                    _say(f"Wi-Fi failed: {error!r}")
             yield from _pause(_REJOIN_MS)
 
-    def _repeat(self, name: str, job: Callable[[], Steps[int]]) -> Steps[None]:
+    def _repeat(self, name: str, job: Callable[[], Steps[int]], queues: bool = True) -> Steps[None]:
+        """Jobs that queue run one at a time, as each open request takes a kilobyte of heap."""
         retry = 0
         while True:
             while not self._wlan.isconnected():
                 retry = 0
                 yield
+            if queues:
+                while self._asking:
+                    yield
+                self._asking = True
             try:
                 delay = yield from job()
                 retry = 0
             except Exception as error:
                 # Whatever the network does, decoding must go on.
-                print(name, "failed and will be tried again:", repr(error))
+                _say(f"{name} failed and will be tried again: {error!r}")
                 retry = min(2 * retry or 500, _LONGEST_RETRY_MS)
                 # The random part keeps a hall of headbands from all returning at once.
                 delay = retry + os.urandom(1)[0] * retry // 1024
+            if queues:
+                self._asking = False
             yield from _pause(delay)
 
     def _synchronise(self) -> Steps[int]:
@@ -94,8 +105,15 @@ class Uplink:
 
     def _follow_calibration(self) -> Steps[int]:
         key, current = self._settings["headband_key"], self._headband.decoder.calibration
-        if not (yield from calibration.update(self._server, key, current)):
-            return _CALIBRATION_MS
+        try:
+            if not (yield from calibration.update(self._server, key, current)):
+                return _CALIBRATION_MS
+        except OSError as error:
+            if error.errno != _NO_SPACE:
+                raise
+            # Each attempt would cost samples, and fail again.
+            _say("The flash is too full for the calibration: delete 8 KB of other files.")
+            return _UNUSABLE_MS
         self._headband.load_decoder()
         # Asking again at once tells the server what is now in use. A file that could not be
         # used would only be fetched again, which wears the flash.
@@ -123,12 +141,19 @@ class Uplink:
         if reply.retry_after and reply.status in (429, 503):
             return 1000 * min(reply.retry_after, 60)
         if reply.status in (400, 413):
-            print("The server refused a packet:", reply.body)
+            _say(f"The server refused a packet: {reply.body!r}")
             backlog.settle(entry, False)
             return 0
         reply.check()
         backlog.settle(entry, True)
         return 0
+
+
+def _say(text: str) -> None:
+    """Print in pieces: no reading is taken while a print waits on the UART, 1 ms for 11 bytes."""
+    for start in range(0, len(text), 32):
+        print(text[start : start + 32], end="")
+    print()
 
 
 def _pause(milliseconds: int) -> Steps[None]:

@@ -79,6 +79,21 @@ def test_callbacks_that_never_ran_are_a_gap_that_no_window_spans(board):
     assert packets[5]["ticks"] - packets[4]["ticks"] == 1_125_000
 
 
+def test_gaps_too_frequent_for_any_packet_are_told_at_the_repl(board):
+    for _ in range(3):
+        board.play(tone(10, 0.5))
+        board.uptime += 40_000
+    assert (board.waiting, board.printed) == (0, ["Gap of 43 ms"] * 2)
+
+
+def test_the_filters_widest_swings_fit_in_a_packet(board):
+    sections = signal.ellip(10, 0.2, 80, 26, fs=256, output="sos")
+    lowest = 4095 * (signal.sosfilt(sections, signal.unit_impulse(253))[::-1] < 0)
+    board.play(np.append(lowest, [0] * 3))
+    (packet,) = board.take_packets()
+    assert len(packet["eeg"]) == 64 and packet["eeg"][-1] < -1000
+
+
 def test_a_main_loop_that_lets_the_ring_overflow_reports_the_gap(board):
     board.play(tone(10, 4))
     board.play(tone(10, 3), loop_every=0)
@@ -119,6 +134,9 @@ def test_the_gain_hook_can_be_the_users_own():
         ({"window": 60}, "Set window between 1 and 8"),
         ({"frequencies": [7, 40]}, "each frequency between 2 and 26"),
         ({"windw": 2}, "no setting called windw"),
+        ({"frequencies": ["7.", 10]}, "Write the frequency 7. as in"),
+        ({"adc_pin": 25}, "adc_pin between 32 and 39"),
+        ({"wifi": {"ssid": "lab"}}, 'Give wifi a "password"'),
     ],
 )
 def test_a_bad_setting_is_named(settings, words):
@@ -134,3 +152,18 @@ def test_main_starts_the_timer_and_ctrl_c_stops_it():
             board.execute("exec(open('/main.py').read())")
         assert board.printed == ["timers 1"]
         assert board.evaluate("len(machine.timers)") == 0
+
+
+def test_a_fault_in_the_users_hook_costs_no_packet(board):
+    board.execute("bench.headband._on_decision = lambda hertz: 1 / 0")
+    board.play(tone(10, 2))
+    assert [packet["lost_samples"] for packet in board.take_packets()] == [0, 0]
+    assert "on_decision failed: ZeroDivisionError" in board.printed[0]
+
+
+def test_a_fault_in_the_main_loop_restarts_the_board():
+    with Board(firmware_files({})) as board:
+        board.execute("time.sleep_ms = lambda ms: None")
+        board.power_up().execute("bench.headband.step = lambda: 1 / 0\nbench.headband.run()")
+        assert board.evaluate("[machine.events[-1], len(machine.timers)]") == [["reset"], 0]
+    assert "Restarting after ZeroDivisionError" in board.printed[0]

@@ -150,3 +150,43 @@ def test_a_cut_download_leaves_the_last_calibration_and_a_withdrawn_one_is_erase
     scripted.calibration = None
     board.play_until(lambda: scripted.packets[-1]["method"] == "cca")
     assert (board.read("/calibration.bin"), board.read("/calibration.new")) == (None, None)
+
+
+FULL_FLASH = """
+import builtins
+def full(path, mode="r", open=open):
+    file = open(path, mode)
+    if "w" in mode:
+        file.close()
+        raise OSError(28)
+    return file
+builtins.open = full
+"""
+
+
+def test_a_full_flash_is_named_left_clean_and_not_tried_over_and_over(board, scripted):
+    board.execute(FULL_FLASH)
+    scripted.calibration = noise_calibration("gcca")
+    board.play_until(lambda: "flash is too full" in "".join(board.printed))
+    board.play(tone(10, 11))
+    assert (scripted.packets[-1]["method"], scripted.downloads) == ("cca", 1)
+    assert board.read("/calibration.new") is None
+
+
+def test_a_refused_key_is_told_in_prints_too_short_to_cost_a_reading(board, scripted):
+    scripted.refusal = 401
+    board.execute(
+        "import firmware.uplink\nsizes = []\n"
+        "firmware.uplink.print = lambda *a, **k: (sizes.append(len(str(a))), print(*a, **k))"
+    )
+    board.play_until(lambda: scripted.packets and "answered 401" in "".join(board.printed))
+    # At 115,200 baud, 44 bytes take one sampling period.
+    assert board.evaluate("max(sizes)") <= 44
+
+
+def test_an_error_of_the_wifi_driver_stops_no_decision(board):
+    board.execute("def fail(*_):\n    raise RuntimeError('Wifi Unknown Error')")
+    board.execute("network.WLAN.connect = fail")
+    board.play(tone(10, 2))
+    assert board.decisions[1:] == [10]
+    assert "Wifi Unknown Error" in "".join(board.printed)

@@ -11,7 +11,7 @@ from stimulus_app.experiments import control, schedule
 from stimulus_app.experiments.design import parse_design
 from stimulus_app.experiments.windows import LATENCY
 from stimulus_app.provisioning import alignment
-from tests.support.board import Board
+from tests.support.board import MID_SCALE, Board
 from tests.support.firmware_signals import EXO_FREQUENCIES, calibration_from, exo_oz, tone
 from tests.support.installing import install, installed, offer, store_of
 
@@ -71,6 +71,19 @@ def test_a_drop_loses_and_repeats_nothing_and_an_overrun_is_a_gap(keyed_server):
         packets = delivered(keyed_server, board, "dropping")
     assert [packet["seq"] for packet in packets] == list(range(len(board.decisions)))
     assert [packet["seq"] for packet in packets if "gap" in packet["findings"]] == [10]
+    assert {packet["replay"] for packet in packets} == {"match"}
+
+
+@pytest.mark.parametrize("rail", [0, 3760, 4095])
+def test_an_input_at_a_rail_is_clipped_and_gets_no_decision(keyed_server, rail):
+    swing = tone(10, 1) - MID_SCALE
+    railed = np.maximum(swing, 0) if rail == 0 else rail + np.minimum(swing, 0)
+    with Board(install(keyed_server, f"rail-{rail}", window=2)) as board:
+        board.power_up().play(np.concatenate([tone(10, 2), railed, tone(10, 3)]))
+        packets = delivered(keyed_server, board, f"rail-{rail}")[:6]
+    assert [p["seq"] for p in packets if "clipped" in p["findings"]] == [2, 3]
+    assert [p["device_decision"] for p in packets[1:4] + packets[5:]] == [10, None, None, 10]
+    assert {packet["verdict"] for packet in packets[2:4]} == {"unverifiable"}
     assert {packet["replay"] for packet in packets} == {"match"}
 
 
