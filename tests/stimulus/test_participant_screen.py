@@ -19,6 +19,15 @@ TWO = {
 }
 BRISK = {"stimulus": TWO, "cue": 1, "flicker": 0.5, "rest": 0, "repeats": 1}
 ENDLESS = BRISK | {"flicker": 120}
+#: Delivers a message once the flicker begins, and notes each mark with the phase that it came in.
+TELL_IN_FLICKER = """data => {
+  window.marks = [];
+  new MutationObserver(() => {
+    const phase = document.body.dataset.phase, marked = document.querySelector("[data-decoded]");
+    if (marked) marks.push([phase, marked.innerText, marked.dataset.decoded]);
+    else if (phase === "flicker") newestSocket.onmessage({ data });
+  }).observe(document.body, { subtree: true, attributeFilter: ["data-phase", "data-decoded"] });
+}"""
 
 
 def onsets_in(times, colours):
@@ -238,14 +247,16 @@ def test_feedback_marks_beeps_and_spells_without_stopping_the_flicker(page, shar
     assert not is_at_rest(page)
 
 
-def test_a_result_that_comes_during_the_next_trial_is_told_but_not_marked(page, shared_server):
-    session = Session(shared_server, **ENDLESS)
+def test_a_result_that_comes_during_another_trial_is_marked_after_it_with_its_number(
+    page, shared_server
+):
+    session = Session(shared_server, **BRISK | {"rest": 120})
     session.join(page)
+    result = {"type": "feedback", "index": 6, "target": 1, "correct": True, "message": None}
+    page.evaluate(TELL_IN_FLICKER, json.dumps(result))
     session.control("start")
-    wait_for_phase(page, "flicker")
-    tell(page, type="feedback", index=0, target=1, correct=True, message=None, beat=False)
-    assert page.inner_text("#result") == "Trial 1: R"
-    assert page.locator("[data-decoded]").count() == 0
+    assert wait_for(lambda: page.evaluate("marks")) == [["rest", "R", "✓ trial 7"]]
+    assert page.inner_text("#result") == "Trial 7: R"
 
 
 def test_a_following_session_asks_for_consent_again(page, shared_server):

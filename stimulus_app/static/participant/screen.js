@@ -38,6 +38,10 @@ const LEAST_EYES_VOLUME = 0.3;
 const key = location.hash.slice(1);
 /** @type {State | null} */
 let state = null;
+/** @type {Feedback | null} a result that waits for the flicker to end */
+let withheld = null;
+/** @type {number | undefined} the trial that flickered last */
+let lastShown;
 
 const stage = new Stage(find("#stimulus", HTMLCanvasElement));
 const player = new Player(stage, refresh);
@@ -74,23 +78,34 @@ function onState(next) {
   // Consent was to the flicker of the last session, not to this one's.
   if (isNewSession && state) consent.withdraw("stopped");
   if (isNewSession) player.load(next.design.stimulus);
-  if (next.run?.number !== state?.run?.number) view.forgetResult();
+  if (next.run?.number !== state?.run?.number) {
+    view.forgetResult();
+    withheld = null;
+  }
   state = next;
   runner.follow(next.run, next.status === "stopped" ? "stopped" : "paused");
   refresh();
 }
 
-/** @param {Feedback} feedback */
-function onFeedback({ index, target, correct, message, beat }) {
+/** @param {Feedback} result */
+function onFeedback(result) {
+  if (!state || !consent.given) return;
+  if (result.message !== null) state.message = result.message;
+  view.showMoment(state, runner.moment, link.outbox.size);
+  if (state.design.feedback.mark && result.index !== null) view.showResult(result.index, result.target);
+  // A mark during a trial's flicker would draw the eyes away.
+  if (runner.moment.phase === "flicker") withheld = result;
+  else markAndBeep(result);
+}
+
+/** @param {Feedback} result */
+function markAndBeep({ index, target, correct, beat }) {
   if (!state || !consent.given) return;
   const { feedback, commands } = state.design;
   const steady = runner.moment.phase === "steady";
-  if (message !== null) state.message = message;
-  view.showMoment(state, runner.moment, link.outbox.size);
-  if (feedback.mark && index !== null) view.showResult(index, target);
-  // A mark that came during the next trial's flicker would draw the eyes away.
-  if (runner.moment.phase === "flicker") return;
-  if (feedback.mark && target !== null) view.mark(target, correct);
+  // In free use, a cued trial's result would pass for a choice.
+  if (steady && index !== null) return;
+  if (feedback.mark && target !== null) view.mark(target, correct, index === lastShown ? null : index);
   const due = steady && commands === "paced" ? beat : target !== null;
   if (feedback.beep && !feedback.interval && due) beeper.beep(feedback);
 }
@@ -110,6 +125,12 @@ function onMoment(moment, previous) {
   if (!state) return;
   view.showMoment(state, moment, link.outbox.size);
   keepMetronome();
+  if (moment.phase === "flicker") {
+    lastShown = moment.trial?.index;
+  } else if (withheld) {
+    markAndBeep(withheld);
+    withheld = null;
+  }
   if (state.design.stimulus || !consent.given) return;
   const tone = { ...state.design.feedback, volume: Math.max(state.design.feedback.volume, LEAST_EYES_VOLUME) };
   if (moment.phase === "flicker" || previous.phase === "flicker") beeper.beep(tone);

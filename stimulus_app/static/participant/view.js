@@ -64,10 +64,12 @@ export class View {
    * Mark the decoded target for a moment.
    * @param {number} target
    * @param {boolean | null} correct null where there was no cue
+   * @param {number | null} trial named on the badge, so that a late result is not taken for a later trial's
    */
-  mark(target, correct) {
+  mark(target, correct, trial) {
     this.#clearMark();
-    setData(this.#stage.overlays[target], "decoded", correct === false ? "✕" : "✓");
+    const sign = correct === false ? "✕" : "✓";
+    setData(this.#stage.overlays[target], "decoded", trial === null ? sign : `${sign} trial ${trial + 1}`);
     this.#markTimer = window.setTimeout(() => this.#clearMark(), MARK_MS);
   }
 
