@@ -109,18 +109,25 @@ def _stacked(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> _Trials:
             "synchronised time."
         )
     chosen = locked if phase_locked else alike
-    # Gaps shorten windows: give up a few of the shortest to keep the rest long.
-    length = sorted(window.eeg.shape[1] for _, window in chosen)[len(chosen) // 5]
+    length = _common_length(stimulus, chosen)
     kept = [(k, window.eeg[:, :length]) for k, window in chosen if window.eeg.shape[1] >= length]
     target = np.array([k for k, _ in kept])
-    counts = np.bincount(target, minlength=len(stimulus.targets))
-    if counts.min() < LEAST_CALIBRATION:
-        raise ValueError(
-            f"Each target needs {LEAST_CALIBRATION} valid trials with EEG, and "
-            f"{stimulus.labels[counts.argmin()]} has {counts.min()}; run more repeats."
-        )
     refresh_rate = statistics.mode(window.refresh_rate for _, window in chosen)
     return _Trials(np.stack([eeg for _, eeg in kept]), target, form[0], refresh_rate, phase_locked)
+
+
+def _common_length(stimulus: Stimulus, cued: Sequence[tuple[int, Window]]) -> int:
+    """Gaps shorten windows: give up the shortest fifth, where their targets can spare them."""
+    length = sorted(window.eeg.shape[1] for _, window in cued)[len(cued) // 5]
+    for target, label in enumerate(stimulus.labels):
+        own = sorted(window.eeg.shape[1] for cue, window in cued if cue == target)
+        if len(own) < LEAST_CALIBRATION:
+            raise ValueError(
+                f"Each target needs {LEAST_CALIBRATION} valid trials with EEG, and "
+                f"{label} has {len(own)}; run more repeats."
+            )
+        length = min(length, own[-LEAST_CALIBRATION])
+    return length
 
 
 def _candidates(stimulus: Stimulus, trials: _Trials, method: str) -> list[Callable[[], Model]]:

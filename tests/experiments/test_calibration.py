@@ -97,3 +97,11 @@ def test_too_few_trials_say_which_target_lacks_them(store):
     lab.settle()
     lacking = lab.design.labels[lab.plan[5].cue]
     assert f"{lacking} has 1" in lab.overview["calibration"]["sentence"]
+
+
+def test_a_window_that_a_gap_shortened_is_kept_when_its_target_needs_it():
+    noise = np.random.default_rng(0).normal(size=(6, 1, 256))
+    lengths = [128, 256, 256, 256, 256, 256]
+    cued = [(k % 3, Window(noise[k, :, :n], 64, False, 0.6)) for k, n in enumerate(lengths)]
+    report = calibrate(design().stimulus, cued).report
+    assert (report["trials"], report["curve"][-1]["seconds"]) == (6, 2)
