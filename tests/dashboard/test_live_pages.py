@@ -96,7 +96,7 @@ def test_refusals_show_live_with_their_cause_and_can_be_cleared(server, page):
     server.sign_in(page)
     assert server.post("/?device=garbled", b'{"eeg_data": [1, 2').status == 400
 
-    expect(page.locator(".refusal")).to_contain_text(re.compile("garbled.*not valid JSON.*1 time"))
+    expect(page.locator(".refusal")).to_contain_text(re.compile("garbled.*not valid JSON.*once"))
     page.click("#clear-refusals")
     expect(page.locator("#refused")).to_have_text("0")
 
