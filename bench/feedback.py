@@ -139,7 +139,8 @@ def delays(on_screens: list[list[Any]], on_stream: list[Any], due: list[list[flo
         signal_ends[int(decision["participant"])].append(decision["time"])
     return 1000 * np.array(
         [
-            when - next(sent for sent in due[person] if sent >= end - 1 / _FS)
+            # A window ends on the nearest sample, so half a sample's shortfall still completes it.
+            when - next(sent for sent in due[person] if sent >= end - 0.5 / _FS)
             for person, messages in enumerate(on_screens)
             for (when, _), end in zip(
                 of_type(messages, "feedback"), signal_ends[person], strict=True

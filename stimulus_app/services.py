@@ -26,6 +26,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _RETRY_SECONDS = 1
+_CHECKPOINT_SECONDS = 0.5
 _log = logging.getLogger("flickerlab")
 
 
@@ -76,6 +77,8 @@ class Services:
             relay = Relay(self.database, self.events)
             self.keep_running(relay.send)
             self.keep_running(relay.receive)
+        else:
+            self.keep_running(self._checkpoint)
         if self.broker is not None:
             self.broker.start()
 
@@ -96,6 +99,10 @@ class Services:
         self._loops.kill(timeout=1)
         self.follower.close()
         self._held.close()
+
+    def _checkpoint(self) -> None:
+        gevent.sleep(_CHECKPOINT_SECONDS)
+        self._readers.run(self.database.checkpoint)
 
     def _repeat(self, step: Callable[[], object]) -> None:
         reported = None

@@ -99,6 +99,10 @@ class Database:
         if not self.is_postgres:
             self.outside_transaction("PRAGMA wal_checkpoint(TRUNCATE)")
 
+    def checkpoint(self) -> None:
+        """Copy SQLite's write-ahead log into the file now, so that no commit has much to copy."""
+        self.outside_transaction("PRAGMA wal_checkpoint(PASSIVE)")
+
     def outside_transaction(self, statement: str, *values: object) -> None:
         """Run one of the SQLite statements that a transaction may not hold."""
         self._run(None, lambda connection: connection.exec_driver_sql(statement, values).close())

@@ -90,4 +90,4 @@ _IN_PLAY = sa.select(games).where(
 def _load(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> dict[int, Game]:
     rows = connection.execute(query, values).all()
     found = experiments.several(connection, [row.session_id for row in rows]) if rows else {}
-    return {row[0]: Game(found[row[0]], *row[1:]) for row in rows if row[0] in found}
+    return {row[0]: Game._make((found[row[0]], *row[1:])) for row in rows if row[0] in found}

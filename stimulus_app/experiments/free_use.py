@@ -133,7 +133,7 @@ class FreeUse:
         if cycle is not None:
             begin = to_whole(round(begin / cycle, 6)) * cycle
         # The end of the signal is not a gap, so a window that stops there is asked for as whole.
-        available = math.floor((self._end(stretches[-1]) - begin) * stretches[-1].fs + 1e-3)
+        available = round((self._end(stretches[-1]) - begin) * stretches[-1].fs)
         length = min(seconds, available / stretches[-1].fs)
         if length < min(seconds, windows.SHORTEST_PART):
             return begin, None

@@ -4,6 +4,7 @@ The work to do is in the store, so events only make it prompt. What a crash or a
 left undone is found within a second.
 """
 
+import gc
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -40,6 +41,7 @@ class Loops:
         with self._services.events.subscribe("experiment") as changes:
             changes.take()
         self._services.offload(models.warm_up)
+        gc.freeze()  # or each full collection would pause feedback to look through those modules
 
     def _judge(self) -> None:
         waiting = self._services.read(judging.waiting)
