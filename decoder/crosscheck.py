@@ -190,17 +190,21 @@ def _record(
         )
     if outcome.replay == "mismatch" and outcome.reason:
         sentences["mismatch"] = outcome.reason
-    reading = screened.reading
     if screened.obstacle:
         events.append("blocked")
         sentences["blocked"] = screened.obstacle
-    elif (
-        (not reading and "warming-up" not in findings)
-        or "stale" in findings
-        or (reading and not reading.significant and ("mains" in findings or "artefact" in findings))
-    ):
+    if screened.obstacle in (None, NO_TARGETS) and _is_spoiled(screened, findings):
         events.append("spoiled")
     history.record(events, sentences)
+
+
+def _is_spoiled(screened: _Screened, findings: list[str]) -> bool:
+    if "stale" in findings:
+        return True
+    reading = screened.reading
+    if not (screened.quality.usable[screened.window].any() if screened.obstacle else reading):
+        return "warming-up" not in findings
+    return ("mains" in findings or "artefact" in findings) and not (reading and reading.significant)
 
 
 def _why_unusable(findings: list[str]) -> str:

@@ -57,7 +57,10 @@ def ensure_session(connection: sa.Connection, name: str) -> int:
 
 
 def set_frequencies(connection: sa.Connection, session: int, frequencies: Sequence[float]) -> None:
-    """Set the targets for those packets of a session that name none themselves."""
+    """Set the targets for those packets of a session that name none themselves.
+
+    An empty list says that nothing flickers at a fixed frequency, whatever the packets name.
+    """
     change = sessions.update().where(sessions.c.id == session)
     connection.execute(change.values(frequencies=list(frequencies)))
 

@@ -25,11 +25,12 @@ def observation(
 ) -> Observation:
     """A stored packet as the cross-check takes it."""
     packet = record.packet
+    named = _named_frequencies(packet, session_frequencies)
     return Observation(
         key=(record.device_id, record.session_id),
         eeg=packet.eeg,
         fs=packet.fs,
-        frequencies=_named_frequencies(packet, session_frequencies) or ASSUMED_FREQUENCIES,
+        frequencies=ASSUMED_FREQUENCIES if named is None else named,
         scores=packet.scores,
         method=packet.method,
         abstained=packet.abstained,
@@ -75,7 +76,7 @@ def _analyse_all(claim: Claim) -> Outcome:
         _verdict(
             _with_lateness(check, record, claim),
             seen.frequencies,
-            not _named_frequencies(record.packet, claim.session_frequencies[record.session_id]),
+            _named_frequencies(record.packet, claim.session_frequencies[record.session_id]) is None,
         )
         for record, seen, check in zip(claimed, observations, checks, strict=True)
     ]
@@ -88,8 +89,12 @@ def give_up(claim: Claim, cause: str) -> Outcome:
     return _outcome(claim, [verdict] * len(claim.records), {})
 
 
-def _named_frequencies(packet: Packet, session: Sequence[float] | None) -> tuple[float, ...]:
-    return packet.own_frequencies or tuple(session or ())
+def _named_frequencies(packet: Packet, session: Sequence[float] | None) -> tuple[float, ...] | None:
+    """The targets to test, or None where nobody has said."""
+    if session is None:
+        return packet.own_frequencies
+    # Where nothing flickers steadily, testing the firmware's own targets could only find alpha.
+    return (packet.own_frequencies or tuple(session)) if session else ()
 
 
 def _with_lateness(check: Check, record: Record, claim: Claim) -> Check:

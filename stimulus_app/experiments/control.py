@@ -44,8 +44,8 @@ def create(
             break
     else:
         raise ControlError("A session has that name already; choose another.")
-    if design.stimulus and design.stimulus.frequencies:
-        names.set_frequencies(connection, session_id, sorted(set(design.stimulus.frequencies)))
+    frequencies = design.stimulus.frequencies if design.stimulus else ()
+    names.set_frequencies(connection, session_id, sorted(set(frequencies)))
     if follows is not None:
         _take_over(connection, follows, session_id, now)
     return held(connection, session_id)

@@ -85,7 +85,8 @@ def _continuous_files(source: Source, recording: Recording) -> list[Iterator[byt
         f'"{recording.headband.name}" has no usable labelled trials, so its continuous signal '
         "is exported instead: `flickerlab decode` reads that, and `evaluate` does not."
     )
-    frequencies = recording.frequencies or source.session.frequencies
+    # A design knows what was shown; firmware may score other targets, or ones that never were.
+    frequencies = (not source.design and recording.frequencies) or source.session.frequencies
     named = {"frequencies": frequencies} if frequencies else {}
     return [_continuous_file(recording, run, named) for run in recording.runs]
 
