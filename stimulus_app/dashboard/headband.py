@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from decoder.findings import FINDINGS, in_order
-from logger.store import headbands, tallies
+from logger.store import experiments, headbands, tallies
 from logger.store.tallies import Tally
+from stimulus_app.experiments.design import Design, stored_design
 
 TIMELINE_PACKETS = 80
 NO_ANSWER: dict[str, Any] = {
@@ -28,13 +29,14 @@ def headband_view(connection: Any, device_id: int, session_id: int | None) -> di
         return {}
     standings = tallies.standings(connection, device_ids=[device_id], session_id=session_id)
     tally = standings[0].tally if standings else Tally(last_at=headband.created_at)
+    experiment = experiments.get(connection, standings[0].session_id) if standings else None
     points = []
     if tally.latest:
         points = headbands.points_around(
             connection, tally.latest["id"], before=TIMELINE_PACKETS - 1
         )
     return {
-        **summary(tally),
+        **summary(tally, stored_design(experiment.design) if experiment else None),
         "session": next(({"id": s.session_id, "name": s.session} for s in standings), None),
         "seen_at": tally.last_at,
         "points": [point._asdict() for point in points],
@@ -42,9 +44,9 @@ def headband_view(connection: Any, device_id: int, session_id: int | None) -> di
     }
 
 
-def summary(tally: Tally) -> dict[str, Any]:
+def summary(tally: Tally, design: Design | None) -> dict[str, Any]:
     """What a tally says, for the headband's page and the session's report."""
-    answer = tally.answer or NO_ANSWER
+    answer = _allowing_for(design, tally.answer or NO_ANSWER)
     sure = sum(n for row in tally.confusion.values() for key, n in row.items() if key != "none")
     compared = {verdict: tally.verdicts.get(verdict, 0) for verdict in ("agree", "disagree")}
     return {
@@ -59,6 +61,20 @@ def summary(tally: Tally) -> dict[str, Any]:
 def finding(code: str) -> dict[str, str]:
     """A finding's code, its sentence and what to try."""
     return {"code": code, "sentence": FINDINGS[code].sentence, "advice": FINDINGS[code].advice}
+
+
+def _allowing_for(design: Design | None, answer: dict[str, Any]) -> dict[str, Any]:
+    """Packets know nothing of trials, so brief ones must not send anyone to move an electrode."""
+    if design is None or not design.has_short_trials:
+        return answer
+    if answer["state"] not in ("no-response", "weak") or "other-frequency" in answer["findings"]:
+        return answer
+    advice = (
+        f"But this experiment's trials last only {design.flicker:g} s, so a packet mixes flicker "
+        "with rest and can miss a response. Go by the experiment's results, which decode each "
+        "trial by itself."
+    )
+    return answer | {"advice": advice}
 
 
 def _findings(tally: Tally, answer: dict[str, Any]) -> list[dict[str, str]]:

@@ -89,6 +89,12 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         """How much of each trial is decoded."""
         return self.window or self.flicker
 
+    @property
+    def has_short_trials(self) -> bool:
+        """Whether frequencies are cued for less time than a stock packet holds."""
+        steady = self.stimulus is not None and bool(self.stimulus.frequencies)
+        return self.mode == "cued" and steady and self.flicker < _STOCK_WINDOW_SECONDS
+
     def _check_times(self) -> None:
         check_range("cue", self.cue, (0, 30), " s")
         check_range("flicker", self.flicker, (0.2, 120), " s")
@@ -167,7 +173,7 @@ def warnings(design: Design) -> list[Advice]:
     if design.mode == "cued" and design.cue < _GAZE_SHIFT_SECONDS:
         sentence = f"The eyes need about {_GAZE_SHIFT_SECONDS:g} s to reach a cue; lengthen it."
         found.append(Advice("short-cue", sentence))
-    if design.mode == "cued" and frequencies and design.flicker < _STOCK_WINDOW_SECONDS:
+    if design.has_short_trials:
         sentence = (
             f"Stock firmware decides on its last {_STOCK_WINDOW_SECONDS:g} s and cannot time its "
             "samples, so it will do badly on shorter trials."

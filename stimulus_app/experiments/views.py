@@ -18,6 +18,8 @@ from stimulus_app.experiments.design import Design, stored_design
 _HEADBAND_CHOICES = 1000
 _LISTED = 200
 _NEWEST_TRIALS = 20
+#: A window with less than this share of its length is worth a note.
+_SHORTENED = 0.9
 
 
 def heading(experiment: Experiment, now: float) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def results(connection: Any, session_id: int, participant_id: int | None) -> dic
         **scores.tally(outcomes),
         **scores.in_full(design, outcomes),
         "chance": 1 / len(design.labels) if design.labels else None,
-        "notes": _notes(design, shown),
+        "notes": _notes(design, shown, len(shown) < sum(each.trials for each in outcomes)),
         "trials": [_trial(trial) for trial in shown],
     }
 
@@ -208,15 +210,23 @@ def _trial(trial: Trial) -> dict[str, Any]:
     return view
 
 
-def _notes(design: Design, shown: Sequence[Trial]) -> list[str]:
+def _notes(design: Design, shown: Sequence[Trial], newest_only: bool) -> list[str]:
     """What the reader should know about how these trials were decoded."""
     judged = [trial.judgement for trial in shown if trial.judgement is not None]
+    among = f"the newest {len(judged)} trials" if newest_only else f"{len(judged)} trials"
     reasons = dict.fromkeys(judgement.reason for judgement in judged)
     if any(judgement.calibrated for judgement in judged):
         reasons.pop(models.NOT_CALIBRATED, None)
     notes = [reason for reason in reasons if reason]
     if any(trial.invalid == "dropped-frames" for trial in shown):
         notes.append(f"{FINDINGS['dropped-frames'].sentence} {FINDINGS['dropped-frames'].advice}")
+    whole = design.decoded_seconds
+    if parts := sorted(j.seconds for j in judged if j.seconds and j.seconds < _SHORTENED * whole):
+        notes.append(
+            f"In {len(parts)} of {among}, gaps between packets left only about "
+            f"{parts[len(parts) // 2]:.1f} of the {whole:g} s. "
+            "With stock firmware, set log_period=4 or less."
+        )
     if design.stimulus is None:
         return notes
     tolerance = windows.phase_tolerance(design.stimulus)
@@ -224,7 +234,7 @@ def _notes(design: Design, shown: Sequence[Trial]) -> list[str]:
         j.uncertainty for j in judged if j.uncertainty and j.uncertainty > tolerance
     ):
         notes.append(
-            f"In {len(loose)} of {len(judged)} trials the clocks agree only to about "
+            f"In {len(loose)} of {among} the clocks agree only to about "
             f"{1000 * loose[len(loose) // 2]:.0f} ms, as with stock firmware. Phase-locked methods "
             f"need {1000 * tolerance:.0f} ms, so they were not used there."
         )

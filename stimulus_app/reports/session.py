@@ -19,7 +19,7 @@ from stimulus_app.dashboard.cues import Cues, count_same
 from stimulus_app.dashboard.headband import summary
 from stimulus_app.dashboard.packet import describe_signal
 from stimulus_app.experiments import scores
-from stimulus_app.experiments.design import stored_design
+from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.reports import page
 from stimulus_app.reports.dates import utc
 from stimulus_app.reports.decisions_plot import Mark, decisions_plot
@@ -34,13 +34,15 @@ _MOST_NAMED_TARGETS = 4
 def session_report(store: Store, session: catalogue.Session) -> str:
     standings = store.read(tallies.standings, session_id=session.id)
     room = min(_MOST_PACKETS, max(_FEWEST_PACKETS, _PACKETS_IN_ALL // max(len(standings), 1)))
+    experiment = store.read(_experiment, session.id)
+    design = experiment["design"] if experiment else None
     return page.render(
         "reports/session.html",
         session=session,
         recorded=utc(session.began),
         made=utc(time.time()),
-        headbands=[_headband(store, standing, room) for standing in standings],
-        experiment=store.read(_experiment, session.id),
+        headbands=[_headband(store, standing, room, design) for standing in standings],
+        experiment=experiment,
         analyses=[each for each in store.read(reanalysis.listed, session.id) if each["rows"]],
     )
 
@@ -58,7 +60,9 @@ def _experiment(connection: Any, session_id: int) -> dict[str, Any] | None:
     return {"design": design, "people": people}
 
 
-def _headband(store: Store, standing: tallies.Standing, room: int) -> dict[str, Any]:
+def _headband(
+    store: Store, standing: tallies.Standing, room: int, design: Design | None
+) -> dict[str, Any]:
     session_id, device_id = standing.session_id, standing.device_id
     step = math.ceil(standing.tally.packets / room)
     sample = store.read(headbands.every_nth, session_id, device_id, step)
@@ -68,7 +72,7 @@ def _headband(store: Store, standing: tallies.Standing, room: int) -> dict[str, 
     for mark in marks:
         count_same(right["device"], mark.device, mark.cue)
         count_same(right["reference"], mark.best, mark.cue)
-    said = summary(standing.tally)
+    said = summary(standing.tally, design)
     targets = standing.tally.latest.get("frequencies", ())
     return said | {
         "name": standing.device,

@@ -4,10 +4,14 @@ import msgspec
 import numpy as np
 import pytest
 
-from logger.store import judging, log
+from decoder.replay import stock_cca
+from decoder.synthetic import Flicker, SyntheticEeg
+from logger.store import judging, log, records, tallies
 from logger.timeline import Stretch
 from stimulus_app.analysis.offline import catch_up
+from stimulus_app.dashboard.headband import headband_view
 from stimulus_app.experiments import judge, windows
+from stimulus_app.experiments.presets import PRESETS
 from tests.support.lab import Lab, design
 
 
@@ -91,6 +95,37 @@ def test_stock_firmware_is_judged_without_phase_and_the_page_says_so(store, ever
     assert not any(judgement.phase_locked for judgement in lab.judgements)
     assert "Phase-locked methods need 21 ms" in " ".join(lab.results["notes"])
     assert lab.overview["calibration"]["phase_locked"] is False
+    assert ("set log_period=4" in " ".join(lab.results["notes"])) == (every == 5)
+
+
+@pytest.mark.parametrize("preset", ["eyes", "waheed-codes"])
+def test_packets_name_no_target_where_nothing_flickers_at_a_fixed_frequency(store, preset):
+    lab = Lab(store, PRESETS[preset].design)
+    eeg = SyntheticEeg(64, mains=0, blinks_per_minute=0).read(0, 64 * 24, [Flicker(10, 0, 0, 24)])
+    eeg[:, 64 * 12 :] = 0
+
+    def answer_after(packets):
+        lab.send(packets)
+        return store.read(tallies.standings, session_id=lab.id)[0].tally.answer
+
+    plain, scored, *rest = lab.packets(eeg, 64, seconds=4, every=4)
+    own = (7.0, 10.0, 12.0)
+    scores = dict(zip(own, stock_cca(scored.eeg, own, 64)[0].tolist(), strict=True))
+    answer = answer_after([plain, msgspec.structs.replace(scored, scores=scores)])
+    assert "only the quality of the signal" in answer["sentence"]
+    verdicts = [r.verdict for r in store.read(records.between, lab.id, 1, 0, 2**40)]
+    assert [(v.reference_best, v.assumed) for v in verdicts] == [(None, False)] * 2
+    assert verdicts[1].replay == "match"
+    assert "the signal is flat" in answer_after(rest)["sentence"]
+
+
+@pytest.mark.parametrize("flicker", [1.5, 4])
+def test_a_silent_headbands_page_points_to_the_results_only_if_trials_are_short(store, flicker):
+    lab = Lab(store, design(flicker=flicker, repeats=6))
+    lab.send(lab.packets(lab.signal(gaze=[], alpha=0), seconds=4, every=4))
+    answer = store.read(headband_view, 1, lab.id)["answer"]
+    assert answer["state"] == "no-response"
+    assert ("Go by the experiment's results" in answer["advice"]) == (flicker == 1.5)
 
 
 def test_a_headband_that_sends_no_samples_is_still_scored_and_told_how_to_send_them(store):

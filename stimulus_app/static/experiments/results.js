@@ -93,7 +93,7 @@ function scoreCard(who, what, score, chance, labels, period) {
     figure("ITR", score.itr.toFixed(1), "bits/min"),
   );
   const scale = element("div", { class: "scale", "aria-hidden": "true" }, ...["0", "100%"].map((end) => element("span", {}, end)));
-  const basis = `Chance is ${percent(chance)} (${pValue(score.p_value)}). ITR counts ${Number(period.toFixed(2))} s a trial, with the cue and rest.`;
+  const basis = `Guessing gives ${percent(chance)}; against that, ${pValue(score.p_value)}. ITR counts ${Number(period.toFixed(2))} s a trial, with the cue and rest.`;
   const rows = score.blanks ? [...labels, "none"] : labels;
   return element(
     "section",
