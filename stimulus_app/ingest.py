@@ -28,7 +28,7 @@ _MOST_WAITING = 64 * 2**20
 _ENTRY_BYTES = 2048
 _COMMIT_BYTES = 4 * 2**20
 #: While several headbands are sending, commits start no closer together than this.
-_COMMIT_SECONDS = 0.01
+_COMMIT_SECONDS = 0.015
 _log = logging.getLogger("flickerlab")
 
 

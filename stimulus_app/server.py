@@ -60,7 +60,9 @@ def prepare_process() -> None:
     """What any process that serves the app needs, under gunicorn too."""
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     # The writing thread takes the interpreter lock many times in each commit.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.0005)
+    # Requests leave few cycles behind, so the collector can look less often than by default.
+    gc.set_threshold(10_000)
     with suppress(ImportError, ValueError, OSError):
         import resource
 

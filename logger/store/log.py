@@ -129,7 +129,7 @@ class _Filing:
             change = devices.update().where(devices.c.name.in_(unmarked))
             self._connection.execute(change.values(simulated=True))
         open_sessions = {
-            name: row.id for name, row in self._sessions.items() if row.frequencies is None
+            name: row.id for name, row in self._sessions.items() if not row.has_frequencies
         }
         for packet in new_packets:
             if packet.session in open_sessions and (frequencies := packet.own_frequencies):

@@ -2,25 +2,42 @@
 
 import time
 from collections.abc import Collection, Sequence
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import sqlalchemy as sa
 
-from logger.store.schema import devices, sessions, upsert
+from logger.store.schema import devices, is_postgres, sessions, upsert
 
-_BY_NAME = {
-    table: sa.select(*(column for column in table.c if column.name != "notes")).where(
-        table.c.name.in_(sa.bindparam("names", expanding=True))
-    )
-    for table in (devices, sessions)
+_FACTS: dict[sa.Table, dict[str, sa.ColumnElement[Any]]] = {
+    devices: {name: devices.c[name] for name in ("simulated", "paired_session_id")},
+    sessions: {"has_frequencies": sessions.c.frequencies.is_not(None)},
 }
 
 
+@cache
+def _by_name(table: sa.Table, postgres: bool) -> sa.Select[Any]:
+    """One row of JSON for all the names, for the reason that `bulk` gives."""
+    gather, array = (
+        (sa.func.json_agg, sa.func.json_build_array)
+        if postgres
+        else (sa.func.json_group_array, sa.func.json_array)
+    )
+    facts = array(table.c.name, table.c.id, *_FACTS[table].values())
+    named = table.c.name.in_(sa.bindparam("names", expanding=True))
+    return sa.select(gather(facts, type_=sa.JSON)).where(named)
+
+
 def find(connection: sa.Connection, table: sa.Table, names: Collection[str]) -> dict[str, Any]:
-    """The rows of `devices` or `sessions` that have these names."""
+    """The `id` and other facts of the `devices` or `sessions` that have these names."""
     if not names:
         return {}
-    return {row.name: row for row in connection.execute(_BY_NAME[table], {"names": list(names)})}
+    rows = connection.scalar(_by_name(table, is_postgres(connection)), {"names": list(names)})
+    return {
+        name: SimpleNamespace(id=id_, **dict(zip(_FACTS[table], facts, strict=True)))
+        for name, id_, *facts in rows or ()
+    }
 
 
 def ensure(
