@@ -81,8 +81,9 @@ def _conclusion(rise: float, p_value: float) -> tuple[str, str]:
     measured = f"its power with the eyes closed is {rise:.1f} times that with them open"
     if rise < _CLEAR_RISE:
         return "no-alpha", (
-            f"The electrode shows no rise in alpha: {measured}. Part the hair, press it onto the "
-            "back of the head, and check the reference electrode. A few people have little alpha."
+            f"The electrode shows no clear rise in alpha: {measured}. Part the hair, press the "
+            "electrode onto the back of the head, and check the reference electrode. "
+            "A few people have little alpha."
         )
     if p_value > _LEVEL:
         return "unsure", (
