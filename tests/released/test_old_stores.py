@@ -1,0 +1,49 @@
+"""A store that a release wrote must open, whole, in every later version.
+
+Each file here holds simulated data and is never rewritten. A release that changes what is
+stored adds a file of its own with the same contents.
+"""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import decoder
+from logger.store import calibrations
+from logger.store.database import Database
+
+STORES = sorted(Path(__file__).parent.glob("simulated-*.db.gz"))
+#: One packet for each way in which samples are packed.
+SAMPLES = [[1700, -3], [0.1, -123.4567], [0.5, None], [0.1234567891, 1e300]]
+
+
+@pytest.fixture(params=STORES, ids=lambda path: path.name)
+def store(request, tmp_path):
+    path = tmp_path / "old.db"
+    path.write_bytes(gzip.decompress(request.param.read_bytes()))
+    return path
+
+
+def test_packets_verdicts_and_trials_are_all_there_and_more_can_follow(store, start_server):
+    server = start_server("--database", f"sqlite:///{store}")
+    packets = [server.get(f"/api/v1/packets/{p['id']}").json() for p in server.packets()]
+    assert all(packet["verdict"] and packet["eeg"] for packet in packets)
+    assert [(p["eeg"], p["extra"]) for p in packets[:4]] == [
+        ([s], {"battery": 3.7}) for s in SAMPLES
+    ]
+    assert [p["replay"] for p in packets if p["device"] == "sim-01-good"] == ["match"] * 2
+    assert server.get("/api/v1/experiments/3/results").json()["recorded"] == 8
+    assert len(server.get("/api/v1/experiments/3/design").json()["stimulus"]["targets"]) == 2
+
+    again = {"device": "packed", "session": "formats", "boot": "b"}
+    server.post("/api/v1/packets", [again | {"seq": 3}, again | {"seq": 4}])
+    assert server.wait_analysed()["packets"] == len(packets) + 1
+
+
+def test_a_calibrated_model_still_loads_and_scores(store):
+    model = decoder.load(Database(store).read(calibrations.model, 1))
+    noise = np.random.default_rng(0).normal(size=(1, 1, round(model.fs)))
+    assert model.fitted
+    assert model.decision_function(noise).shape == (1, 2)
