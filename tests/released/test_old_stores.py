@@ -39,11 +39,14 @@ def test_packets_verdicts_and_trials_are_all_there_and_more_can_follow(store, st
 
     again = {"device": "packed", "session": "formats", "boot": "b"}
     server.post("/api/v1/packets", [again | {"seq": 3}, again | {"seq": 4}])
-    assert server.wait_analysed()["packets"] == len(packets) + 1
+    server.wait_analysed()
+    assert [(p["seq"], bool(p["verdict"])) for p in server.packets("device=packed")] == [
+        (seq, True) for seq in range(5)
+    ]
 
 
 def test_a_calibrated_model_still_loads_and_scores(store):
     model = decoder.load(Database(store).read(calibrations.model, 1))
     noise = np.random.default_rng(0).normal(size=(1, 1, round(model.fs)))
-    assert model.fitted
+    assert (model.frequencies, bool(model.learned)) == ((12, 15), True)
     assert model.decision_function(noise).shape == (1, 2)
