@@ -56,7 +56,7 @@ def learn(
     if log_odds < _needed_log_odds(np.bincount(target, minlength=len(phases)), expect_lock):
         return learned
     filters = _noise_whitener(lines, values, target, repeatable=True)
-    prior = Prior(band, phases, likeness)
+    prior = Prior(band, phases, likeness, channels=filters.shape[1])
     return learned | _templates(band, prior, filters, apply_filters(filters, values), target)
 
 

@@ -20,7 +20,9 @@ _POWERS = {1: 1.0, 2: 0.7, 3: 0.35, 4: 0.2, 5: 0.1, -1: 0.4, -2: 0.4, -3: 0.4}
 ORDERS = np.array(list(_POWERS))
 POWERS = np.array(list(_POWERS.values()))
 _ONSET_SECONDS, _ONSET_POWER = 0.2, 0.2
-_BROADBAND_POWER = 0.2
+# Little that repeats lies outside the lines; any more lets the trials' noise into the templates.
+# It stands higher above the noise where several channels let a spatial filter lower that noise.
+_BROADBAND_POWER, _FILTERED_BROADBAND_POWER = 0.1, 0.2
 _TYPICAL_SECONDS = 0.75
 
 
@@ -39,7 +41,7 @@ def amplitudes(values: Floats, waves: Floats) -> Complexes:
 class Prior:
     """The covariance of (targets, sources, values) arrays, for a source of strength one."""
 
-    def __init__(self, band: Band, phases: Floats, likeness: Complexes) -> None:
+    def __init__(self, band: Band, phases: Floats, likeness: Complexes, channels: int) -> None:
         """`likeness` is (orders, targets, targets): the correlation of the lines' amplitudes."""
         self._band, self._phases = band, phases
         self._steady = likeness * POWERS[:, None, None]
@@ -50,7 +52,8 @@ class Prior:
         self._kernels = np.concatenate([self._steady, self._steady * _ONSET_POWER * brief])
         waves = np.concatenate([line_waves(band, phases), line_waves(band, phases, onset)])
         self._waves = np.moveaxis(waves, 0, 1).reshape(len(phases), -1, waves.shape[-1])
-        self._broadband = _BROADBAND_POWER * brief * min(brief, 1) * band.left
+        broadband = _BROADBAND_POWER if channels == 1 else _FILTERED_BROADBAND_POWER
+        self._broadband = broadband * brief * min(brief, 1) * band.left
 
     def times(self, values: Floats, broadband_gain: float) -> Floats:
         """The covariance times `values`."""
