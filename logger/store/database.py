@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
@@ -96,16 +97,26 @@ class Database:
 
     def scrub(self) -> None:
         """Empty SQLite's write-ahead log, which may still hold rows that were deleted."""
-        if not self.is_postgres:
-            self.outside_transaction("PRAGMA wal_checkpoint(TRUNCATE)")
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while not self.is_postgres and time.monotonic() < deadline:
+            # SQLite answers "busy" at once, without waiting, while another checkpoint runs.
+            [(busy, *_)] = self.outside_transaction("PRAGMA wal_checkpoint(TRUNCATE)")
+            if not busy:
+                return
+            time.sleep(0.02)
 
     def checkpoint(self) -> None:
         """Copy SQLite's write-ahead log into the file now, so that no commit has much to copy."""
         self.outside_transaction("PRAGMA wal_checkpoint(PASSIVE)")
 
-    def outside_transaction(self, statement: str, *values: object) -> None:
-        """Run one of the SQLite statements that a transaction may not hold."""
-        self._run(None, lambda connection: connection.exec_driver_sql(statement, values).close())
+    def outside_transaction(self, statement: str, *values: object) -> Sequence[Any]:
+        """Run one of the SQLite statements that a transaction may not hold, for its rows."""
+
+        def run(connection: sa.Connection) -> Sequence[Any]:
+            result = connection.exec_driver_sql(statement, values)
+            return result.all() if result.returns_rows else []
+
+        return self._run(None, run)
 
     def driver_connection(self) -> Any:
         """A new connection of the driver's own kind, for what SQLAlchemy does not offer."""

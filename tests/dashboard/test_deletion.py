@@ -8,6 +8,7 @@ import pytest
 
 from logger.packet import Message, Packet
 from logger.store import erasure, log, names, participants, records, tallies, trials
+from logger.store.packing import pack_samples
 from stimulus_app.analysis.offline import catch_up
 from tests.support.dashboard import headband_path, send, session_path, submit
 from tests.support.gazing import gazing_packets
@@ -78,7 +79,7 @@ def test_nothing_goes_unconfirmed_and_then_nothing_is_left_in_the_files(shared_s
     owner = {"session": name} if path_of is session_path else {}
     packets = gazing_packets(name, 3, **owner)
     send(server, packets)
-    traces = [name.encode(), np.array(packets[0]["eeg"][0][:8]).tobytes()]
+    traces = [name.encode(), pack_samples(np.array(packets[0]["eeg"]))[:40]]
 
     def found():
         held = b"".join(file.read_bytes() for file in server.data.glob("flickerlab.db*"))
