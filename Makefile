@@ -1,5 +1,7 @@
 # `make demo` and `make test` need only Python 3.11 or newer; each sets up the rest.
 PYTHON ?= python3
+# Many tests wait on real clocks, so three workers suit even two cores.
+WORKERS ?= 3
 VENV := .venv
 BIN := $(VENV)/bin
 NODE_MODULES := $(if $(shell command -v npm),node_modules/.package-lock.json)
@@ -10,7 +12,8 @@ demo: $(VENV)/installed
 	$(BIN)/flickerlab demo $(ARGS)
 
 test: $(VENV)/installed-for-tests $(NODE_MODULES)
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest \
+		--numprocesses=$(WORKERS) --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed-for-tests node_modules/.package-lock.json
 	$(BIN)/ruff check .

@@ -35,7 +35,7 @@ def test_every_preset_is_previewed_and_saved_unchanged(editor, shared_server):
 def test_the_preview_never_asks_for_a_frame(page, shared_server):
     page.add_init_script("window.asked = 0; window.requestAnimationFrame = () => asked++")
     page.goto(f"{shared_server.url}/dashboard/experiments/new?token={shared_server.token}")
-    page.wait_for_function("document.querySelector('[data-target]')", polling=50)
+    page.wait_for_function("() => document.querySelector('[data-target]')", polling=50)
     assert page.evaluate("asked") == 0
 
 
