@@ -14,7 +14,7 @@ from logger.store.participants import Participant
 from stimulus_app.analysis import worker
 from stimulus_app.experiments import calibrator
 
-_NICENESS = 10
+_NICENESS = 19
 
 
 def work_out(
