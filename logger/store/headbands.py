@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from logger.store import records
 from logger.store.schema import devices, messages, packets, sessions, tallies, verdicts
+from logger.store.tallies import latest_session
 
 _Query = TypeVar("_Query", bound=sa.Select)
 
@@ -66,12 +67,7 @@ def get(connection: sa.Connection, device_id: int) -> Headband | None:
 
 def glances(connection: sa.Connection) -> list[tuple[Headband, str | None, Glance | None]]:
     """Every headband, with the name of the session that it last sent to and its tally there."""
-    other = tallies.alias()
-    newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
-    newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
-    current = (tallies.c.device_id == devices.c.id) & (
-        tallies.c.session_id == newest.correlate(devices).scalar_subquery()
-    )
+    current = (tallies.c.device_id == devices.c.id) & (tallies.c.session_id == latest_session())
     query = (
         _HEADBANDS.add_columns(sessions.c.name, tallies.c.summary)
         .outerjoin_from(devices, tallies, current)

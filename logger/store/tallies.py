@@ -81,6 +81,14 @@ def row(device_id: int, session_id: int, tally: Tally, history: bytes) -> dict[s
     }
 
 
+def latest_session() -> sa.ScalarSelect[Any]:
+    """In a query of `devices`: the id of the session that each headband last sent to."""
+    other = tallies.alias()
+    newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
+    newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
+    return newest.correlate(devices).scalar_subquery()
+
+
 def standings(
     connection: sa.Connection,
     *,
@@ -88,14 +96,11 @@ def standings(
     session_id: int | None = None,
 ) -> list[Standing]:
     """Each headband's tally in `session_id`, or else in the session it last sent to."""
-    other = tallies.alias()
-    newest = sa.select(other.c.session_id).where(other.c.device_id == devices.c.id)
-    newest = newest.order_by(other.c.last_at.desc(), other.c.session_id.desc()).limit(1)
     chosen = sa.select(
         devices.c.id,
         devices.c.name,
         devices.c.simulated,
-        (newest.scalar_subquery() if session_id is None else sa.literal(session_id)).label("last"),
+        (latest_session() if session_id is None else sa.literal(session_id)).label("last"),
     )
     if device_ids is not None:
         chosen = chosen.where(devices.c.id.in_(device_ids))
