@@ -92,10 +92,6 @@ def hold(connection: sa.Connection, session_id: int) -> Experiment | None:
     return get(connection, session_id)
 
 
-def session_of_run(connection: sa.Connection, run_id: int) -> int | None:
-    return connection.scalar(sa.select(runs.c.session_id).where(runs.c.id == run_id))
-
-
 def begin_run(
     connection: sa.Connection, session_id: int, start: float, first_trial: int, steady: bool
 ) -> None:
