@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from decoder.algebra import orthonormal
 from decoder.reference import restarts
@@ -49,7 +50,7 @@ class Band:
         self.time = np.arange(setup.samples) / setup.fs
         self.bins = _bins(setup)
         self.bin_hertz = np.arange(self.bins.start, self.bins.stop) * self.resolution
-        self.hertz = np.repeat(self.bin_hertz, 2)
+        self.hertz = self._value_hertz()
         self._tilt = tilt(self.hertz)
         self._nuisance = self._nuisance_basis()
         self.left = 1 - (self._nuisance**2).sum(axis=0)
@@ -83,8 +84,15 @@ class Band:
         top = min(self.bin_hertz[-1] + self.resolution, self.setup.fs / 2)
         return (hertz > self.bin_hertz[0] - self.resolution) & (hertz < top)
 
+    def transform(self, samples: Floats) -> Floats:
+        """(..., samples) to (..., values), with neither tilt nor projection."""
+        return np.fft.rfft(samples)[..., self.bins].view(np.float64)
+
+    def _value_hertz(self) -> Floats:
+        return np.repeat(self.bin_hertz, 2)
+
     def _spectrum(self, samples: Floats) -> Floats:
-        return np.fft.rfft(samples)[..., self.bins].view(np.float64) * self._tilt
+        return self.transform(samples) * self._tilt
 
     def _nuisance_basis(self) -> Floats:
         setup = self.setup
@@ -104,6 +112,30 @@ class Band:
         # In a very short window the projection must leave something to test.
         basis = orthonormal(spectra[: len(self.hertz) // 3])
         return basis[basis.any(axis=1)]
+
+
+class CosineBand(Band):
+    """A `Band` with two terms of the cosine transform for each bin, on the same scale.
+
+    That transform sees no jump between the window's ends, so strong rhythms leak less into the
+    rest of the band, and filters learned for each bin whiten a short window better.
+    """
+
+    def transform(self, samples: Floats) -> Floats:
+        return np.asarray(fft.dct(samples)[..., self._terms] / 2)
+
+    def samples(self, values: Floats) -> Floats:
+        """The inverse of `transform`, with nothing outside the band."""
+        terms = np.zeros((*values.shape[:-1], self.setup.samples))
+        terms[..., self._terms] = 2 * values
+        return np.asarray(fft.idct(terms))
+
+    @property
+    def _terms(self) -> slice:
+        return slice(2 * self.bins.start - 1, 2 * self.bins.stop - 1)
+
+    def _value_hertz(self) -> Floats:
+        return np.arange(self._terms.start, self._terms.stop) * self.resolution / 2
 
 
 def _bins(setup: Setup) -> slice:

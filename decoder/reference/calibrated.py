@@ -6,10 +6,10 @@ from scipy import special
 
 from decoder.algebra import unit
 from decoder.model import Learned
-from decoder.reference.band import Band, Setup
-from decoder.reference.calibration import apply_filters, levels
+from decoder.reference.band import Band, CosineBand, Setup
+from decoder.reference.calibration import levels
 from decoder.reference.detection import Detection, detect
-from decoder.reference.lines import lines_for
+from decoder.reference.noise import apply_filters
 from decoder.reference.response import POWERS, line_waves
 from decoder.validation import Floats
 
@@ -99,11 +99,11 @@ class _Matcher:
     """Compares windows of one length, no longer than the templates, with them."""
 
     def __init__(self, learned: Learned, setup: Setup) -> None:
-        self.band = band = lines_for(setup).band
+        self.band = band = CosineBand(setup)
         share = setup.samples / learned["samples"]
         self._filters = _filters_for(band, learned, "template_filters")
-        spectra = np.fft.rfft(learned["templates"][..., : setup.samples])[..., band.bins]
-        templates = band.project(spectra.view(np.float64) / np.sqrt(share))
+        spectra = band.transform(learned["templates"][..., : setup.samples])
+        templates = band.project(spectra / np.sqrt(share))
         self._templates = templates.reshape(len(templates), -1)
         self._energy = np.vecdot(self._templates, self._templates)
 

@@ -9,8 +9,9 @@ from decoder.reference.response import ORDERS, POWERS, Complexes
 from decoder.validation import Floats, Indices
 
 # A window may start up to a second after the onset; the visual pathway takes about 0.13 s.
-_DELAYS = np.arange(-1.0, 0.4, 0.005)
-_USUAL_DELAY = 0.2
+DELAYS = np.arange(-1.0, 0.4, 0.005)
+# Most windows start between the onset and the response.
+_USUAL_DELAY, _DELAY_SPREAD = 0.05, 0.05
 # Even a locked response varies from trial to trial, by this share of its power.
 _JITTER = 0.2
 _WEAKEST = 0.3
@@ -26,6 +27,8 @@ class Locking(NamedTuple):
     """(orders, targets, targets): the correlation of amplitudes, over all plausible delays."""
     log_odds: float
     """Log likelihood ratio of locked trials to trials with phases of their own."""
+    belief: Floats
+    """The chance of each of `DELAYS`. What is missing from one is that of unrelated targets."""
 
 
 def find_locking(lines: Complexes, target: Indices, frequencies: Floats) -> Locking:
@@ -52,16 +55,17 @@ def find_locking(lines: Complexes, target: Indices, frequencies: Floats) -> Lock
     multiples, alone = np.outer(ORDERS, frequencies), np.eye(len(frequencies))
     apart = multiples[:, :, None] - multiples[:, None, :]
     smooth = _SHARED * np.exp(-0.5 * (apart / _SMOOTH_HZ) ** 2) + (1 - _SHARED) * alone
-    undelay = np.exp(2j * np.pi * _DELAYS[:, None, None] * multiples)
-    # Evenly spaced targets cannot tell a delay from one a whole beat longer: prefer the shorter.
-    prior = special.log_softmax(-abs(_DELAYS) / _USUAL_DELAY) + np.log1p(-_CHANCE_UNRELATED)
+    undelay = np.exp(2j * np.pi * DELAYS[:, None, None] * multiples)
+    # Evenly spaced targets cannot tell a delay from one a whole beat longer: prefer the usual.
+    prior = special.log_softmax(-np.log1p(((DELAYS - _USUAL_DELAY) / _DELAY_SPREAD) ** 2))
+    prior += np.log1p(-_CHANCE_UNRELATED)
     fits = np.append(
         prior + fit(smooth, undelay[..., None] * sums), np.log(_CHANCE_UNRELATED) + fit(alone, sums)
     )
     belief = special.softmax(fits)
     undelay = np.moveaxis(undelay, 0, -1)
     likeness = smooth * (undelay.conj() * belief[:-1] @ undelay.mT) + belief[-1] * alone
-    return Locking(likeness, float(special.logsumexp(fits)))
+    return Locking(likeness, float(special.logsumexp(fits)), belief[:-1])
 
 
 def _gain(power: Floats, variance: Floats) -> Floats:

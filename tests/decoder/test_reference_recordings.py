@@ -13,7 +13,7 @@ from decoder.filters import stock_chain
 
 create = partial(decoder.create, "reference")
 SHORT_OF_IT = pytest.mark.xfail(
-    reason="reference gets 77%; see docs/methods.md", raises=AssertionError, strict=True
+    reason="reference gets 80%; see docs/methods.md", raises=AssertionError, strict=True
 )
 
 
