@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 from decoder.evaluation import cautions, scoring
-from decoder.evaluation.held_out import Setting, hold_out
+from decoder.evaluation.held_out import HeldOut, Setting, hold_out
 from decoder.evaluation.results import Caution, Comparison, Result
 from decoder.evaluation.splits import calibration_blocks
 from decoder.evaluation.surrogates import surrogate
@@ -129,12 +129,18 @@ class _Study:
     def run(self, setting: Setting, progress: Callable[[float], None]) -> Result:
         """Evaluate one setting, reporting the share that is done."""
         self._check(setting)
-        real, fake, found = [], [], list(self._cautions)
+        real: list[HeldOut] = []
+        fake: list[HeldOut] = []
+        found = list(self._cautions)
+
+        def report(share: float) -> None:
+            progress((len(real) + len(fake) + share) / (2 * len(self._sessions)))
+
         for session, noise in zip(self._sessions, self._noises, strict=True):
-            real.append(hold_out(session, setting, self._earlier, decide=True))
-            progress((len(real) - 0.5) / len(self._sessions))
-            fake.append(hold_out(noise, setting, self._earlier_noise, decide=False))
-            progress(len(real) / len(self._sessions))
+            real.append(hold_out(session, setting, self._earlier, decide=True, progress=report))
+            fake.append(
+                hold_out(noise, setting, self._earlier_noise, decide=False, progress=report)
+            )
             found += cautions.about_calibration(session, setting, real[-1])
         score, noise_score = scoring.score(real), scoring.score(fake)
         targets = len(self._sessions[0].labels)

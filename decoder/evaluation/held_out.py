@@ -1,6 +1,7 @@
 """One method's answers on trials that it was not calibrated on."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,7 +33,14 @@ class HeldOut:
     calibration_warning: str | None
 
 
-def hold_out(trials: Trials, setting: Setting, earlier: Trials | None, *, decide: bool) -> HeldOut:
+def hold_out(
+    trials: Trials,
+    setting: Setting,
+    earlier: Trials | None,
+    *,
+    decide: bool,
+    progress: Callable[[float], None] = lambda share: None,
+) -> HeldOut:
     """Test every trial in each fold that leaves it out. `earlier` joins every calibration."""
     eeg = trials.windows(setting.window)
     base = (eeg[:0], trials.target[:0])
@@ -42,7 +50,7 @@ def hold_out(trials: Trials, setting: Setting, earlier: Trials | None, *, decide
     # The last column of `decided` takes the abstentions, whose index is -1.
     predicted, decided = np.zeros((2, len(eeg), len(trials.labels) + 1))
     complaints = []
-    for chosen in splits:
+    for done, chosen in enumerate(splits, 1):
         model = create(setting.method, **trials.setup)
         if chosen.any() or earlier is not None:
             with warnings.catch_warnings(record=True) as caught:
@@ -54,6 +62,7 @@ def hold_out(trials: Trials, setting: Setting, earlier: Trials | None, *, decide
             evidence = model.evidence(eeg[tested])
             decided[tested, evidence.decisions(model.false_alarm)] += 1
         predicted[tested, evidence.best if decide else model.predict(eeg[tested])] += 1
+        progress(done / len(splits))
     tests = predicted.sum(axis=1, keepdims=True)
     return HeldOut(
         target=trials.target,

@@ -163,3 +163,9 @@ def test_a_grid_skips_what_cannot_run_and_reports_its_progress():
     assert any("trca needs at least 2" in warning.sentence for warning in comparison.warnings)
     assert shares == sorted(shares)
     assert shares[-1] == 1
+
+
+def test_progress_moves_with_every_fold_of_the_recording_and_of_its_noise():
+    shares = []
+    decoder.compare(session(*flicker_trials(5)), ["trca"], calibrations=[4], progress=shares.append)
+    assert shares == pytest.approx(np.arange(1, 11) / 10)
