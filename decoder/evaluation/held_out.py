@@ -7,11 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.algebra import centred
 from decoder.evaluation.splits import folds
 from decoder.evaluation.trials import Trials
 from decoder.model import CalibrationWarning
 from decoder.registry import create
 from decoder.validation import Floats, Indices
+
+# Sessions differ in amplitude by a few times; more than this is another unit or gain.
+_OTHER_UNIT = 10
 
 
 class Setting(NamedTuple):
@@ -45,7 +49,7 @@ def hold_out(
     eeg = trials.windows(setting.window)
     base = (eeg[:0], trials.target[:0])
     if earlier is not None:
-        base = (earlier.windows(setting.window), earlier.target)
+        base = (_in_unit_of(eeg, earlier.windows(setting.window)), earlier.target)
     splits = folds(trials, setting.calibration)
     # The last column of `decided` takes the abstentions, whose index is -1.
     predicted, decided = np.zeros((2, len(eeg), len(trials.labels) + 1))
@@ -71,3 +75,12 @@ def hold_out(
         is_cross_validated=setting.calibration > 0,
         calibration_warning=complaints[0] if 2 * len(complaints) > len(splits) else None,
     )
+
+
+def _in_unit_of(tested: Floats, earlier: Floats) -> Floats:
+    """`earlier` at the amplitude of `tested`, if one is in volts, say, and one in microvolts."""
+    here, there = (centred(each).std(axis=-1) for each in (tested, earlier))
+    if not (here.any() and there.any()):
+        return earlier
+    ratio = float(np.median(here[here > 0]) / np.median(there[there > 0]))
+    return earlier if 1 / _OTHER_UNIT < ratio < _OTHER_UNIT else earlier * ratio

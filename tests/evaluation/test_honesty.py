@@ -169,3 +169,14 @@ def test_progress_moves_with_every_fold_of_the_recording_and_of_its_noise():
     shares = []
     decoder.compare(session(*flicker_trials(5)), ["trca"], calibrations=[4], progress=shares.append)
     assert shares == pytest.approx(np.arange(1, 11) / 10)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e3])
+def test_a_session_in_another_unit_calibrates_as_well(unit):
+    today = session(*flicker_trials(4, seconds=0.5, gain=0.25))
+    eeg, target = flicker_trials(4, seconds=0.5, gain=0.25, seed=1)
+    same, other = (
+        decoder.evaluate(today, calibration=1, calibrate_on=session(each, target))
+        for each in (eeg, eeg * unit)
+    )
+    assert other.confusion == pytest.approx(same.confusion)
