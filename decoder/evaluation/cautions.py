@@ -49,7 +49,14 @@ def about_trials(trials: Trials) -> Iterator[Caution]:
         sentence = f"{flat} trial(s) are flat in every channel, so their answers are guesses."
         yield _named(trials, "flat", sentence)
     counts = np.bincount(trials.target[trials.target >= 0], minlength=len(trials.labels))
-    if counts.max() > counts.sum() * (1 / len(counts) + _UNBALANCED) + 1:
+    if np.count_nonzero(counts) == 1:
+        yield _named(
+            trials,
+            "unbalanced",
+            f"Every trial is of {trials.labels[counts.argmax()]}, so a response cannot be told "
+            "from a bias and the p-value tests nothing; put all the targets' trials in one file.",
+        )
+    elif counts.max() > counts.sum() * (1 / len(counts) + _UNBALANCED) + 1:
         yield _named(
             trials,
             "unbalanced",
@@ -58,10 +65,12 @@ def about_trials(trials: Trials) -> Iterator[Caution]:
         )
 
 
-def about_calibration(trials: Trials, setting: Setting, answers: HeldOut) -> Iterator[Caution]:
-    """Whether a method that needs phase-locked trials got them."""
+def about_calibration(
+    trials: Trials, source: Trials, setting: Setting, answers: HeldOut
+) -> Iterator[Caution]:
+    """Whether a method that needs phase-locked trials got them. `source` calibrated it."""
     if answers.calibration_warning:
-        yield _named(trials, "not-phase-locked", answers.calibration_warning)
+        yield _named(source, "not-phase-locked", answers.calibration_warning)
     elif trials.phase_locked is False and method_class(setting.method).needs_phase_lock:
         yield _named(
             trials,

@@ -124,6 +124,9 @@ class _Study:
             related = any(caution.code == cautions.NOT_INDEPENDENT for caution in found)
             self._cautions += found
             self._noises.append(surrogate(each, related=related, seed=seed))
+        if earlier is not None:
+            found = list(cautions.about_trials(earlier))
+            self._cautions += [each for each in found if each.code == cautions.NOT_INDEPENDENT]
         self._earlier_noise = None if earlier is None else surrogate(earlier, related=False, seed=0)
 
     def run(self, setting: Setting, progress: Callable[[float], None]) -> Result:
@@ -141,7 +144,8 @@ class _Study:
             fake.append(
                 hold_out(noise, setting, self._earlier_noise, decide=False, progress=report)
             )
-            found += cautions.about_calibration(session, setting, real[-1])
+            source = session if setting.calibration else self._earlier or session
+            found += cautions.about_calibration(session, source, setting, real[-1])
         score, noise_score = scoring.score(real), scoring.score(fake)
         targets = len(self._sessions[0].labels)
         return Result(
@@ -153,7 +157,7 @@ class _Study:
             decided=scoring.decided(real),
             surrogate=noise_score,
             sessions=tuple(scoring.score([each]) for each in real) if real[1:] else (score,),
-            warnings=(*found, *cautions.about_surrogate(setting, noise_score)),
+            warnings=(*dict.fromkeys(found), *cautions.about_surrogate(setting, noise_score)),
         )
 
     def _check(self, setting: Setting) -> None:

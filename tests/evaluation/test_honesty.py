@@ -180,3 +180,22 @@ def test_a_session_in_another_unit_calibrates_as_well(unit):
         for each in (eeg, eeg * unit)
     )
     assert other.confusion == pytest.approx(same.confusion)
+
+
+def test_a_fault_in_the_calibration_session_is_flagged_under_its_name():
+    eeg, target = flicker_trials(6, 1, 4, 64, gain=0)
+    scrambled = reshaped_by_mistake(signal.lfilter([1], [1, -0.95], eeg), target)
+    unlocked = flicker_trials(6, 1, 4, 64, locked=False)[0]
+    today = session(*flicker_trials(4, 1, 4, 64, seed=1), 64, name="today")
+    for faulty, code in ((scrambled, "not-independent"), (unlocked, "not-phase-locked")):
+        earlier = session(faulty, target, 64, name="earlier")
+        first = decoder.evaluate(today, "trca", calibrate_on=earlier).warnings[0]
+        assert (first.code, first.sentence.split(":")[0]) == (code, "earlier")
+
+
+def test_one_session_for_each_target_is_told_to_merge_and_not_to_trust_the_p_value():
+    eeg, target = flicker_trials()
+    result = decoder.evaluate([session(eeg[target == k], [k] * 5) for k in range(3)], "cca")
+    advice = [each.sentence for each in result.warnings if each.code == "unbalanced"]
+    assert (result.accuracy, result.p_value, len(advice)) == (1, 1, 3)
+    assert all("the p-value tests nothing" in each and "in one file" in each for each in advice)
