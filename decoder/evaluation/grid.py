@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
+from typing import Any
+
+import numpy as np
 
 from decoder.evaluation import cautions, scoring
 from decoder.evaluation.held_out import HeldOut, Setting, hold_out
@@ -60,9 +63,17 @@ def compare(
     sessions = [trials] if isinstance(trials, Trials) else list(trials)
     if not sessions:
         raise ValueError("There is nothing to evaluate; give at least one session of trials.")
+    if not all(isinstance(each, Trials) for each in sessions) or not isinstance(
+        calibrate_on, Trials | None
+    ):
+        raise ValueError(
+            "Each session must be one decoder.Trials; make it with "
+            "Trials(eeg, target, fs, frequencies=...) or Trials(**np.load(path))."
+        )
     cautions.check_comparable(sessions, calibrate_on)
-    gaze_shift = check_number("The gaze shift in seconds", gaze_shift, -1e-9, 3600)
-    methods = [methods] if isinstance(methods, str) else methods
+    if gaze_shift != 0:
+        gaze_shift = check_number("The gaze shift in seconds, unless 0,", gaze_shift, 0, 3600)
+    methods, windows, calibrations = _listed(methods), _listed(windows), _listed(calibrations)
     if max(len(methods), 1) * max(len(windows), 1) * max(len(calibrations), 1) > MAX_SETTINGS:
         raise ValueError(f"A run takes at most {MAX_SETTINGS} settings; ask for fewer.")
     settings = list(
@@ -86,6 +97,11 @@ def compare(
     found = [caution for result in results for caution in result.warnings]
     found += [Caution("skipped", f"Skipped: {error}") for error in skipped]
     return Comparison(results=tuple(results), warnings=tuple(dict.fromkeys(found)))
+
+
+def _listed(values: Any) -> list[Any]:
+    """A list, from a sequence, an array or a lone value."""
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
 
 
 def _settings(

@@ -52,7 +52,10 @@ class Trials:
             raise TypeError(f"Trials takes no argument called {unknown[0]!r}.")
         self.fs, self.name = check_rate(fs), name
         self.eeg = check_finite(check_windows(eeg))
-        self.start = check_number("start", start, -1e-9, self.eeg.shape[-1] / self.fs)
+        self.start = 0.0
+        if start != 0:
+            latest = (self.eeg.shape[-1] - MIN_SAMPLES + 0.5) / self.fs
+            self.start = check_number("start (in seconds), unless 0,", start, 0, latest)
         self.phase_locked = None if phase_locked is None else bool(phase_locked)
         self.channels = None if channels is None else tuple(map(str, channels))
         self.frequencies: tuple[float, ...] = ()

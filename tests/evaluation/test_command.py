@@ -93,7 +93,7 @@ def test_the_table_says_whether_gaze_shifts_count(tmp_path):
         ("--window 9", "to 2 s"),
         ("--window nan", "window"),
         ("--window long", "values like 0.5,1,2"),
-        ("--gaze-shift -1", "gaze shift"),
+        ("--gaze-shift -1", "gaze shift in seconds, unless 0, must be a number above 0"),
         ("--report {folder}/absent/report.html", "no folder"),
         ("--report {folder}/trials.npz", "would overwrite"),
         ("{folder}/trials.npz", "the same trial"),

@@ -199,3 +199,23 @@ def test_one_session_for_each_target_is_told_to_merge_and_not_to_trust_the_p_val
     advice = [each.sentence for each in result.warnings if each.code == "unbalanced"]
     assert (result.accuracy, result.p_value, len(advice)) == (1, 1, 3)
     assert all("the p-value tests nothing" in each and "in one file" in each for each in advice)
+
+
+def test_a_grid_takes_arrays_and_lone_values():
+    trials = session(*flicker_trials(3))
+    results = decoder.compare(trials, np.array(["cca", "trca"]), windows=1, calibrations=2).results
+    ran = [(each.method, each.window, each.calibration) for each in results]
+    assert ran == [("cca", 1, 0), ("trca", 1, 2)]
+
+
+def test_anything_but_trials_is_refused_with_how_to_make_them():
+    eeg, target = flicker_trials(2)
+    for trials, earlier in ((eeg, None), ("a.npz", None), (session(eeg, target), [eeg])):
+        with pytest.raises(ValueError, match=r"Trials\(eeg, target"):
+            decoder.evaluate(trials, calibrate_on=earlier)
+
+
+@pytest.mark.parametrize("start", [-1, 1.99, 140])
+def test_a_start_that_leaves_no_window_is_refused_with_its_bounds(start):
+    with pytest.raises(ValueError, match=r"start \(in seconds\).* above 0 and below 1\.97,"):
+        session(*flicker_trials(2), start=start)
