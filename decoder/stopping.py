@@ -54,6 +54,11 @@ class EarlyStopping:
     def decide(self, eeg: ArrayLike) -> Stopped:
         """Run one attempt on each window, with the looks that fit in it."""
         windows = check_windows(eeg)
+        if windows.shape[-1] < self.lengths[0]:
+            raise ValueError(
+                f"The windows last {windows.shape[-1] / self.model.fs:.4g} s, but the first look "
+                f"is at {self.lengths[0] / self.model.fs:.4g} s; give earlier looks."
+            )
         target = np.full(len(windows), UNDECIDED, dtype=np.intp)
         seconds = np.full(len(windows), windows.shape[-1] / self.model.fs)
         for length in self.lengths:

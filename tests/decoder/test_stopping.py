@@ -59,3 +59,9 @@ def test_a_phase_locked_model_waits_for_the_next_onset():
     assert live.push(eeg[2]) + live.push(eeg[1]) == [(2, 1)]
     live.reset()
     assert live.push(eeg[1]) == [(1, 1)]
+
+
+def test_windows_shorter_than_every_look_are_refused_rather_than_left_undecided():
+    eeg, _ = flicker_trials(1, seconds=0.8, gain=5)
+    with pytest.raises(ValueError, match=r"last 0\.8 s, but the first look is at 1 s"):
+        EarlyStopping(model_for("reference")).decide(eeg)
