@@ -15,6 +15,8 @@ from decoder.validation import Floats
 
 # A window's level may stray this far from the calibration's before it counts as a change of gain.
 _USUAL_SPREAD = 1.5
+# Noise hardly changes this much, so the unit has, and the window is brought to the usual level.
+_OTHER_UNIT = 10.0
 _NOISE_WIDTH_HZ = 1.5
 _MOST_IMBALANCE = 10.0
 _MOST_LENGTHS = 32
@@ -126,7 +128,9 @@ class _Matcher:
         sources = apply_filters(self._filters, self.band.values(eeg))
         flat = sources.reshape(len(eeg), -1)
         level = np.sqrt(np.vecdot(flat, flat) / (self._left.sum() + self._energy.mean()))[:, None]
-        flat *= np.clip(level, 1 / _USUAL_SPREAD, _USUAL_SPREAD) / np.maximum(level, 1e-300)
+        same_unit = (level > 1 / _OTHER_UNIT) & (level < _OTHER_UNIT)
+        wanted = np.where(same_unit, np.clip(level, 1 / _USUAL_SPREAD, _USUAL_SPREAD), 1)
+        flat *= wanted / np.maximum(level, 1e-300)
         sources = flat.reshape(sources.shape)
         match = flat @ self._templates.T
         lines = (sources.reshape(-1, len(self._waves)) @ self._waves).reshape(

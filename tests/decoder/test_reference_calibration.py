@@ -87,6 +87,12 @@ def test_a_change_of_gain_after_calibration_keeps_its_benefit(scale):
     assert gain(reference().fit(*trials(4, 0.5)), scale * eeg, target) > 0.08
 
 
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_a_change_of_unit_after_calibration_changes_hardly_an_answer(scale):
+    model, (eeg, _) = reference().fit(*trials(4, 0.5)), trials(40, 0.5, first=100)
+    assert np.mean(model.predict(scale * eeg) == model.predict(eeg)) > 0.975
+
+
 def test_a_channel_that_dies_after_calibration_brings_back_the_uncalibrated_answer():
     eeg, _ = trials(3, 1, first=100)
     eeg[:, 1] = -187_500
