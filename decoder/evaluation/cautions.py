@@ -70,7 +70,8 @@ def about_calibration(
 ) -> Iterator[Caution]:
     """Whether a method that needs phase-locked trials got them. `source` calibrated it."""
     if answers.calibration_warning:
-        yield _named(source, "not-phase-locked", answers.calibration_warning)
+        lasting = f"This concerns windows of {setting.window:.4g} s."
+        yield _named(source, "not-phase-locked", f"{answers.calibration_warning} {lasting}")
     elif trials.phase_locked is False and method_class(setting.method).needs_phase_lock:
         yield _named(
             trials,
@@ -88,6 +89,19 @@ def about_surrogate(setting: Setting, noise: Score) -> Iterator[Caution]:
             f"Surrogate noise with no response in it scores {noise.accuracy:.0%} with "
             f"{setting.method} at {setting.window:g} s, which beats chance: do not report this "
             "accuracy.",
+        )
+
+
+def about_transfer(trials: Trials, earlier: Trials) -> Iterator[Caution]:
+    """Whether templates from `earlier` are in step with `trials`, as far as the files tell."""
+    ours, theirs = trials.setup.get("phases"), earlier.setup.get("phases")
+    if ours is None or theirs is None:
+        return
+    if not np.allclose(np.exp(1j * np.asarray(ours)), np.exp(1j * np.asarray(theirs)), atol=0.05):
+        yield Caution(
+            "not-phase-locked",
+            f"{_pair(earlier, trials)} give their targets different phases, so templates from "
+            "one do not fit the other; calibrate on a session with the same stimulus.",
         )
 
 

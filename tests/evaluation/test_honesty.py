@@ -219,3 +219,20 @@ def test_anything_but_trials_is_refused_with_how_to_make_them():
 def test_a_start_that_leaves_no_window_is_refused_with_its_bounds(start):
     with pytest.raises(ValueError, match=r"start \(in seconds\).* above 0 and below 1\.97,"):
         session(*flicker_trials(2), start=start)
+
+
+@pytest.mark.parametrize(("shift", "warned"), [(0, False), (2 * np.pi, False), (np.pi, True)])
+def test_calibrating_on_a_session_with_other_phases_draws_a_warning(shift, warned):
+    eeg, target = flicker_trials(6, 1, 1)
+    phases = np.zeros(len(FREQUENCIES))
+    today = session(eeg[::2], target[::2], phases=phases)
+    earlier = session(eeg[1::2], target[1::2], phases=phases + shift)
+    warnings = decoder.evaluate(today, calibrate_on=earlier).warnings
+    assert any("different phases" in each.sentence for each in warnings) == warned
+
+
+def test_a_lack_of_phase_lock_is_reported_for_the_window_that_showed_it():
+    trials = session(*flicker_trials(5, 1, 1, gain=0))
+    warnings = decoder.compare(trials, "trca", windows=[0.5, 1], calibrations=3).warnings
+    sentences = [each.sentence for each in warnings if each.code == "not-phase-locked"]
+    assert [each.rsplit("windows of ")[-1] for each in sentences] == ["0.5 s.", "1 s."]
