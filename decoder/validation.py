@@ -117,7 +117,7 @@ def check_target(target: ArrayLike, trials: int, targets: int) -> Indices:
     if wrong.size:
         raise ValueError(
             f"target must hold indices from 0 to {targets - 1}, or -1 for rest, not {wrong[0]:g}; "
-            "give each target's position in the list rather than its frequency."
+            "give each target's position in the list, counted from 0, rather than its frequency."
         )
     return array.astype(np.intp)
 
