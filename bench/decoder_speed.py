@@ -25,7 +25,7 @@ import numpy as np  # noqa: E402
 import decoder  # noqa: E402
 from decoder.synthetic import SyntheticEeg  # noqa: E402
 
-ROUNDS = 3
+ROUNDS = 7
 WINDOWS = 24
 LEAST_RATIO = {"batch": 30, "single": 10}
 

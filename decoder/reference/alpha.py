@@ -19,6 +19,8 @@ _WIDTHS_HZ = (0.25, 0.6)
 _HEIGHTS = np.array([1.5, 5.0, 15.0, 50.0, 200.0])
 _CHANCE_OF_PEAK = 0.7
 _REACH_HZ, _FEWEST_NEIGHBOURS = 1.5, 2
+# Lines × rows × peaks. Larger arrays leave the cache, and the system maps them afresh each time.
+_CHANCES_AT_ONCE = 16_000
 
 
 def aperiodic(hertz: Floats) -> Floats:
@@ -55,12 +57,22 @@ class AlphaGuard:
             return
         beside = np.square(rows @ self._probes).reshape(len(rows), 2, len(self._indices), -1)
         beside = (beside[:, 0] + beside[:, 1]) / noise[:, self._indices, None]
-        belief = self._log_prior - beside.swapaxes(0, 1) @ self._precision
-        belief[..., 0] += 2 * np.log1p(np.arange(len(rows)) % sources)
-        belief = np.exp(belief - belief.max(axis=2, keepdims=True))
-        tails = np.exp(-surprise.T[self._indices, :, None] * self._line_precision)
-        p_value = np.vecdot(belief, tails) / belief.sum(axis=2)
-        surprise[:, self._indices] = -np.log(p_value.T + 1e-300)
+        beside, own = beside.swapaxes(0, 1), surprise.T[self._indices, :, None]
+        innocence = 2 * np.log1p(np.arange(len(rows)) % sources)
+        step = max(_CHANCES_AT_ONCE // self._log_prior.size, 1)
+        for part in (slice(first, first + step) for first in range(0, len(rows), step)):
+            p_value = self._p_value(own[:, part], beside[:, part], innocence[part])
+            surprise[part, self._indices] = -np.log(p_value.T + 1e-300)
+
+    def _p_value(self, surprise: Floats, beside: Floats, innocence: Floats) -> Floats:
+        """(lines, rows): the mean p-value over the peaks. `innocence` favours there being none."""
+        belief = beside @ self._precision
+        np.subtract(self._log_prior, belief, out=belief)
+        belief[..., 0] += innocence
+        belief -= belief.max(axis=2, keepdims=True)
+        np.exp(belief, out=belief)
+        tails = -surprise * self._line_precision
+        return np.vecdot(belief, np.exp(tails, out=tails)) / belief.sum(axis=2)
 
 
 def _levels(hertz: Floats, resolution: float) -> Floats:
