@@ -14,6 +14,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 14, 12, 42
 _COLOURS = 6
 _DODGE = 5
 _MOST_LABELS = 13
+_LETTER = 6.2
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ def line_plot(
     parts = _axes(x, y, across, up, size)
     for value, label in levels:
         parts.append(_line("rule", _LEFT, up(value), width - _RIGHT, up(value)))
-        parts.append(_text(label, width - _RIGHT, up(value) + 13, "end"))
+        fits_below = up(value) + 15 < height - _BOTTOM
+        parts.append(_text(label, width - _RIGHT, up(value) + (13 if fits_below else -5), "end"))
     for value, label in marks:
         parts.append(_line("rule", across(value), _TOP, across(value), height - _BOTTOM))
         parts.append(_text(label, across(value) + 4, _TOP + 11, "start"))
@@ -101,7 +103,7 @@ def interval_plot(
 ) -> Markup:
     """One (label, value, low, high) to a row, beside a labelled vertical rule."""
     labels = [label if len(label) <= 30 else f"…{label[-29:]}" for label, *_ in rows]
-    left = 16 + 6.2 * max(map(len, labels))
+    left = 16 + _LETTER * max(map(len, labels))
     bottom = 24 + 26 * len(rows)
     across = _scale(x, [value for row in rows for value in row[1:]], left, _WIDTH - 20)
     parts = [_text(x.label, (left + _WIDTH - 20) / 2, bottom + 36)]
@@ -130,18 +132,21 @@ def confusion_plot(
     """A matrix of counts, each cell shaded by its share of its row."""
     values = np.asarray(counts, dtype=float)
     cell = min(76, 360 / max(values.shape))
-    left, top = (_WIDTH - cell * len(columns)) / 2 + 28, 40
+    every = math.ceil(max(values.shape) / _MOST_LABELS)
+    crowded = _LETTER * (1 + max(map(len, columns))) > cell * every
+    left, top = (_WIDTH - cell * len(columns)) / 2 + 28, 54 if crowded else 40
     width, height = cell * len(columns), cell * len(rows)
     parts = [
         tag("rect", x=left, y=top, width=width, height=height, class_="well"),
         _text(column_title, left + width / 2, 12),
         _upright(row_title, left - 54, top + height / 2),
     ]
-    every = math.ceil(max(values.shape) / _MOST_LABELS)
     for i in range(0, len(rows), every):
         parts.append(_text(rows[i], left - 6, top + (i + 0.5) * cell + 4, "end"))
     for j in range(0, len(columns), every):
-        parts.append(_text(columns[j], left + (j + 0.5) * cell, top - 7, class_="tight"))
+        # Crowded labels take turns on two lines.
+        raised = 14 * (crowded and j // every % 2)
+        parts.append(_text(columns[j], left + (j + 0.5) * cell, top - 7 - raised, class_="tight"))
     for i, j in np.argwhere(values > 0):
         share, count = values[i, j] / values[i].sum(), f"{round(values[i, j], 1):g}"
         hint = tag("title", f"{row_title} {rows[i]}, {column_title} {columns[j]}: {count}")
