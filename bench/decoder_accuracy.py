@@ -1,6 +1,6 @@
 """Accuracy on the real recordings, under the fixed protocol that comes with them.
 
-The headband task has only 75 trials, so it is repeated on other targets and electrodes.
+The headband task has only 75 trials, so `--triples` repeats it for every choice of three targets.
 `--peer` scores a MetaBCI method instead; docs/methods.md says how to install it.
 """
 
@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -19,35 +20,31 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
 import decoder  # noqa: E402
-from decoder.filters import stock_low_pass  # noqa: E402
-
-HEADBAND_VARIANTS = [
-    ([0, 9, 7], "Oz"),
-    ([3, 1, 10], "Oz"),
-    ([6, 4, 2], "Oz"),
-    ([5, 8, 11], "Oz"),
-    ([0, 9, 7], "O1"),
-    ([3, 1, 10], "O2"),
-    ([6, 4, 2], "POz"),
-    ([1, 5, 11], "O2"),
-]
+from decoder.filters import STOCK_RATE, stock_low_pass  # noqa: E402
 
 
-def headband_variant(score: Any, create: Callable[..., Any], three: list[int], name: str) -> float:
-    """`cal4-headband-0.75s` with the given targets and electrode, in percent."""
-    hits = []
-    for path in sorted(score.TRIALS.glob("jfpm-*.npz")):
-        data = np.load(path)
-        kept = np.isin(data["target"], three)
-        raw = data["eeg"][kept][:, data["channels"] == name].astype(float)
-        first = round(float(data["start"]) * 64)
-        eeg = signal.sosfilt(stock_low_pass(), raw)[..., ::4][..., first : first + 48]
-        target = np.array([three.index(k) for k in data["target"][kept]])
-        setup = {key: data[key][three] for key in ("frequencies", "phases")}
-        for used in score.splits(data["block"][kept], 4):
-            model = create(fs=64.0, **setup).fit(eeg[used], target[used])
-            hits.append(model.predict(eeg[~used]) == target[~used])
-    return 100 * float(np.mean(hits))
+def every_triple(score: Any, create: Callable[..., Any]) -> list[float]:
+    """`cal4-headband-0.75s` in percent, for each way of choosing its three targets."""
+    task = score.TASKS["cal4-headband-0.75s"]
+    people = []
+    for path in sorted(score.TRIALS.glob(f"{task.files}.npz")):
+        data = dict(np.load(path))
+        raw = data["eeg"][:, data["channels"] == task.channel].astype(float)
+        eeg = signal.sosfilt(stock_low_pass(), raw)[..., :: round(data["fs"] / STOCK_RATE)]
+        first = round(data["start"] * STOCK_RATE)
+        eeg = eeg[..., first : first + round(task.seconds * STOCK_RATE)]
+        figures = []
+        for three in map(list, combinations(range(len(data["frequencies"])), 3)):
+            kept = np.isin(data["target"], three)
+            windows, target = eeg[kept], np.searchsorted(three, data["target"][kept])
+            setup = {key: data[key][three] for key in ("frequencies", "phases")}
+            hits = []
+            for used in score.splits(data["block"][kept], task.calibration):
+                model = create(fs=STOCK_RATE, **setup).fit(windows[used], target[used])
+                hits.append(model.predict(windows[~used]) == target[~used])
+            figures.append(100 * np.mean(hits))
+        people.append(figures)
+    return list(np.mean(people, axis=0))
 
 
 def main() -> None:
@@ -55,6 +52,7 @@ def main() -> None:
     parser.add_argument("--method", default="reference", choices=decoder.METHODS)
     parser.add_argument("--peer", choices=["FBSCCA", "FBTRCA", "FBTDCA", "FBECCA"])
     parser.add_argument("--bands", type=int, default=3, help="the peer's filter bank")
+    parser.add_argument("--triples", action="store_true", help="run only the 220 headband tasks")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
     args = parser.parse_args()
     if not (args.shared / "score.py").exists():
@@ -68,15 +66,17 @@ def main() -> None:
 
         warnings.simplefilter("ignore")
         create = partial(peer.Peer, args.peer, args.bands)
+    if args.triples:
+        figures = every_triple(score, create)
+        print(f"mean {np.mean(figures):.1f}, standard deviation {np.std(figures):.1f}, ", end="")
+        print(f"from {min(figures):.1f} to {max(figures):.1f}")
+        return
     for name, task in score.TASKS.items():
         if not args.peer or (args.peer == "FBSCCA") != bool(task.calibration):
             try:
                 print(f"{name:24}{score.accuracy(create, task):6.1f}", flush=True)
             except ValueError as error:
                 print(f"{name:24}{error}")
-    if args.peer != "FBSCCA":
-        variants = [headband_variant(score, create, *each) for each in HEADBAND_VARIANTS]
-        print(f"{'headband, 8 variants':24}{np.mean(variants):6.1f}")
     if not args.peer:
         for name, figure in score.commitment(create).items():
             print(f"{name:24}{figure:6.1f}")

@@ -50,7 +50,7 @@ def accuracies(path: Path, family: str, method: str, count: int, seed: int) -> I
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", default="reference", choices=decoder.METHODS)
-    parser.add_argument("--count", type=int, default=60, help="set-ups for each person and family")
+    parser.add_argument("--count", type=int, default=400, help="for each person and family")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
     args = parser.parse_args()
