@@ -122,6 +122,8 @@ def likeliest_edges(
     trains = np.array(
         [[_pulse_trains(band, *target, point, samples) for target in targets] for point in timings]
     )
+    if len(timings) == 1:
+        return Edges(band, trains[0], lags)
     evidence = [Edges(band, each, lags).log_evidence(means, precisions) for each in trains]
     belief = special.softmax(np.log(list(timings.values())) + evidence)
     return Edges(band, np.tensordot(belief, trains, 1), lags)
