@@ -139,7 +139,8 @@ class _Study:
             found = list(cautions.about_trials(each))
             related = any(caution.code == cautions.NOT_INDEPENDENT for caution in found)
             self._cautions += found
-            self._cautions += [] if earlier is None else cautions.about_transfer(each, earlier)
+            if earlier is not None:
+                self._cautions += cautions.about_transfer(each, earlier)
             self._noises.append(surrogate(each, related=related, seed=seed))
         if earlier is not None:
             found = list(cautions.about_trials(earlier))
