@@ -22,6 +22,9 @@ MARKER_CHANNEL = 4
 _MARKER_MICROVOLTS = 100_000.0
 _ELECTRODE_OFFSETS = np.array([[12_000.0], [-7_000.0], [3_000.0]])
 _RESPONSE_MICROVOLTS = 8.0
+#: A recording's trials are judged one by one, with no vote as in a message, and a wrong one must
+#: mean a fault. At 8 µV, a burst of alpha passes for the 10 Hz target in about one trial in 100.
+_RECORDED_RESPONSE_MICROVOLTS = 16.0
 #: The port is opened while the amplifier is part-way through a number and a sample.
 _CHARACTERS_MISSED = 17
 _WRITE_SECONDS = 0.004
@@ -55,7 +58,7 @@ class Head:
         _, layout = known_boards()[board]
         fs, rows = layout["sampling_rate"], layout["eeg_channels"]
         numbers = np.arange(round(start * fs), round((self._looks[-1].end + 1) * fs))
-        person = SyntheticEeg(fs, len(rows), response=_RESPONSE_MICROVOLTS)
+        person = SyntheticEeg(fs, len(rows), response=_RECORDED_RESPONSE_MICROVOLTS)
         table = np.zeros((layout["num_rows"], len(numbers)))
         table[rows] = person.read(int(numbers[0]), len(numbers), self._looks)
         table[layout["package_num_channel"]] = numbers % 256
