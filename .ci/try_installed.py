@@ -1,4 +1,4 @@
-"""Start an installed `flickerlab serve`, and check its pages, static files, store and analysis."""
+"""Start an installed `flickerlab serve`, and check its pages, store, analysis and sockets."""
 
 import json
 import re
@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 from urllib.request import Request, urlopen
+
+import simple_websocket
 
 PAGES = ("/stimulus?up=7", "/dashboard", "/dashboard/headbands", "/dashboard/firmware")
 
@@ -25,6 +27,15 @@ def check(flickerlab: str, url: str, token: str) -> None:
         assert time.monotonic() < deadline, summary
         time.sleep(0.2)
     assert summary["verdicts"]["agree"], summary
+    check_socket(url)
+
+
+def check_socket(url: str) -> None:
+    screen = simple_websocket.Client(f"ws{url.removeprefix('http')}/api/v1/screen")
+    screen.send(json.dumps({"type": "ping", "sent": 7}))
+    answer = screen.receive(timeout=60)
+    assert answer and json.loads(answer)["type"] == "pong", answer
+    screen.close()
 
 
 def main(flickerlab: str) -> None:

@@ -1,7 +1,8 @@
 """WebSockets that a slow or rude client cannot turn against the others.
 
-simple-websocket may write part of a frame, from two greenlets at once, with no time-out.
-So its socket is swapped for one whose writes go through a bounded queue.
+simple-websocket may write from two greenlets at once, with no time-out. So its socket is swapped
+for one whose writes go through a bounded queue. That rests on its internals and flask-sock's,
+which is why pyproject.toml caps both.
 """
 
 import functools
@@ -69,7 +70,7 @@ class _QueuedSocket:
         self._pace.spend("", len(data))
         return data
 
-    def send(self, frame: bytes) -> None:
+    def sendall(self, frame: bytes) -> None:
         if self.backlog > _BACKLOG_BYTES:
             self._frames.clear()
             self._shut()
@@ -77,6 +78,8 @@ class _QueuedSocket:
             self._frames.append(frame)
             self.backlog += len(frame)
             self._changed.set()
+
+    send = sendall  # what simple-websocket 1.1 calls
 
     def close(self) -> None:
         """Close once the queue has been sent."""
