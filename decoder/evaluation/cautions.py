@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from decoder.algebra import centred
+from decoder.evaluation.alignment import misstep
 from decoder.evaluation.held_out import HeldOut, Setting
 from decoder.evaluation.independence import overlapping, share_noise, were_reshaped
 from decoder.evaluation.results import Caution, Score
@@ -93,15 +94,25 @@ def about_surrogate(setting: Setting, noise: Score) -> Iterator[Caution]:
 
 
 def about_transfer(trials: Trials, earlier: Trials) -> Iterator[Caution]:
-    """Whether templates from `earlier` are in step with `trials`, as far as the files tell."""
+    """Whether templates from `earlier` are in step with `trials`."""
     ours, theirs = trials.setup.get("phases"), earlier.setup.get("phases")
-    if ours is None or theirs is None:
-        return
-    if not np.allclose(np.exp(1j * np.asarray(ours)), np.exp(1j * np.asarray(theirs)), atol=0.05):
+    if ours is not None and theirs is not None and not _same_phases(ours, theirs):
         yield Caution(
             "not-phase-locked",
             f"{_pair(earlier, trials)} give their targets different phases, so templates from "
             "one do not fit the other; calibrate on a session with the same stimulus.",
+        )
+    elif found := misstep(trials, earlier):
+        how, remedy = "is inverted from that", "check the order of the electrodes' leads"
+        if not found.inverted:
+            when = "later" if found.delay > 0 else "sooner"
+            how = f"comes about {1000 * abs(found.delay):.0f} ms {when} than"
+            remedy = "check `start` in both, and that the screen and markers were the same"
+        yield _named(
+            trials,
+            "not-phase-locked",
+            f"The response {how} in {earlier.name or 'the calibration session'}, so templates "
+            f"from one do not fit the other; {remedy}.",
         )
 
 
@@ -125,6 +136,10 @@ def check_comparable(sessions: Sequence[Trials], earlier: Trials | None) -> None
                 f"{_pair(earlier, each)} differ in sample rate or channels, so one cannot "
                 "calibrate the other; choose the same channels in both."
             )
+
+
+def _same_phases(one: Sequence[float], other: Sequence[float]) -> bool:
+    return np.allclose(np.exp(1j * np.asarray(one)), np.exp(1j * np.asarray(other)), atol=0.05)
 
 
 def _same_montage(one: Trials, other: Trials) -> bool:

@@ -135,16 +135,17 @@ class _Study:
         self._sessions, self._earlier, self._gaze_shift = sessions, earlier, gaze_shift
         self._cautions: list[Caution] = []
         self._noises = []
+        of_earlier = () if earlier is None else cautions.about_trials(earlier)
+        copies = [each for each in of_earlier if each.code == cautions.NOT_INDEPENDENT]
         for seed, each in enumerate(sessions, 1):
             found = list(cautions.about_trials(each))
             related = any(caution.code == cautions.NOT_INDEPENDENT for caution in found)
             self._cautions += found
-            if earlier is not None:
+            # Noise that repeats from trial to trial would pass for a response out of step.
+            if earlier is not None and not (related or copies):
                 self._cautions += cautions.about_transfer(each, earlier)
             self._noises.append(surrogate(each, related=related, seed=seed))
-        if earlier is not None:
-            found = list(cautions.about_trials(earlier))
-            self._cautions += [each for each in found if each.code == cautions.NOT_INDEPENDENT]
+        self._cautions += copies
         self._earlier_noise = None if earlier is None else surrogate(earlier, related=False, seed=0)
 
     def run(self, setting: Setting, progress: Callable[[float], None]) -> Result:
