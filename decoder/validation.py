@@ -94,8 +94,8 @@ def check_windows(eeg: ArrayLike) -> NDArray[Any]:
 
 
 def check_finite(eeg: NDArray[Any], first: int = 0) -> Floats:
-    """Return windows as float64, refusing gaps. `first` is the index of the first window."""
-    values = np.asarray(eeg, dtype=np.float64)
+    """Return windows as float64 in C order, refusing gaps. `first` is the first window's index."""
+    values = np.ascontiguousarray(eeg, dtype=np.float64)
     if not -_MAX_VALUE < values.min(initial=0) <= values.max(initial=0) < _MAX_VALUE:
         window, channel, sample = np.argwhere(~(np.abs(values) < _MAX_VALUE))[0]
         raise ValueError(
