@@ -27,7 +27,7 @@ class Misstep(NamedTuple):
 def misstep(trials: Trials, other: Trials) -> Misstep | None:
     """What would bring `trials` into step with `other`, if something clearly would."""
     # Each session's trials must bear it out: a strong response fits mere noise at some delay.
-    sides = _matches(trials, other), _matches(other, trials)[:, ::-1]
+    sides = _matches(trials, other)
     total, middle = sides[0].sum(axis=0), len(_DELAYS) // 2
     best, sign = int(total.argmax()), 1
     if -total[middle] > total[best]:
@@ -51,8 +51,8 @@ def _above_zero(values: Floats) -> bool:
     return bool(values.mean() > error * stdtrit(len(values) - 1, 1 - _LEVEL))
 
 
-def _matches(trials: Trials, other: Trials) -> Floats:
-    """(trials, delays): how well each trial matches its target's mean response in `other`."""
+def _matches(trials: Trials, other: Trials) -> tuple[Floats, Floats]:
+    """For each session, (trials, delays): a trial's match with its target's mean in the other."""
     seconds = min(trials.seconds, other.seconds, _MOST_SECONDS)
     # Differences flatten the background, in which slow waves would outweigh the response.
     ours, theirs = (centred(np.diff(each.windows(seconds))) for each in (trials, other))
@@ -60,14 +60,16 @@ def _matches(trials: Trials, other: Trials) -> Floats:
     both = np.vstack([ours, theirs])
     whiten = whitener(np.tensordot(both, both, axes=([0, 2], [0, 2])))
     time = np.arange(both.shape[-1]) / trials.fs
-    found = [np.zeros((0, len(_DELAYS)))]
+    our_side, their_side = [np.zeros((0, len(_DELAYS)))], [np.zeros((0, len(_DELAYS)))]
     for target in np.intersect1d(trials.target[trials.target >= 0], other.target):
         hertz = _lines(trials, target, seconds)
         waves = np.exp(-2j * np.pi * np.outer(time, hertz))
-        mean = whiten @ theirs[other.target == target].mean(axis=0) @ waves
-        cross = (whiten @ ours[trials.target == target] @ waves * mean.conj()).sum(axis=1)
-        found.append((cross @ np.exp(2j * np.pi * np.outer(hertz, _DELAYS))).real)
-    return np.vstack(found)
+        turns = np.exp(2j * np.pi * np.outer(hertz, _DELAYS))
+        here = whiten @ ours[trials.target == target] @ waves
+        there = (whiten @ theirs[other.target == target] @ waves).conj()
+        our_side.append(((here * there.mean(axis=0)).sum(axis=1) @ turns).real)
+        their_side.append(((here.mean(axis=0) * there).sum(axis=1) @ turns).real)
+    return np.vstack(our_side), np.vstack(their_side)
 
 
 def _lines(trials: Trials, target: int, seconds: float) -> Floats:
