@@ -93,8 +93,12 @@ def about_surrogate(setting: Setting, noise: Score) -> Iterator[Caution]:
         )
 
 
-def about_transfer(trials: Trials, earlier: Trials) -> Iterator[Caution]:
-    """Whether templates from `earlier` are in step with `trials`."""
+def about_transfer(trials: Trials, earlier: Trials, *, independent: bool) -> Iterator[Caution]:
+    """Whether templates from `earlier` are in step with `trials`.
+
+    The signals are compared only if the trials are `independent`: noise that repeats from trial
+    to trial would pass for a response.
+    """
     ours, theirs = trials.setup.get("phases"), earlier.setup.get("phases")
     if ours is not None and theirs is not None and not _same_phases(ours, theirs):
         yield Caution(
@@ -102,7 +106,7 @@ def about_transfer(trials: Trials, earlier: Trials) -> Iterator[Caution]:
             f"{_pair(earlier, trials)} give their targets different phases, so templates from "
             "one do not fit the other; calibrate on a session with the same stimulus.",
         )
-    elif found := misstep(trials, earlier):
+    elif independent and (found := misstep(trials, earlier)):
         how, remedy = "is inverted from that", "check the order of the electrodes' leads"
         if not found.inverted:
             when = "later" if found.delay > 0 else "sooner"

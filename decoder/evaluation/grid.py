@@ -141,9 +141,9 @@ class _Study:
             found = list(cautions.about_trials(each))
             related = any(caution.code == cautions.NOT_INDEPENDENT for caution in found)
             self._cautions += found
-            # Noise that repeats from trial to trial would pass for a response out of step.
-            if earlier is not None and not (related or copies):
-                self._cautions += cautions.about_transfer(each, earlier)
+            if earlier is not None:
+                independent = not (related or copies)
+                self._cautions += cautions.about_transfer(each, earlier, independent=independent)
             self._noises.append(surrogate(each, related=related, seed=seed))
         self._cautions += copies
         self._earlier_noise = None if earlier is None else surrogate(earlier, related=False, seed=0)

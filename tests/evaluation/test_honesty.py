@@ -236,3 +236,13 @@ def test_a_lack_of_phase_lock_is_reported_for_the_window_that_showed_it():
     warnings = decoder.compare(trials, "trca", windows=[0.5, 1], calibrations=3).warnings
     sentences = [each.sentence for each in warnings if each.code == "not-phase-locked"]
     assert [each.rsplit("windows of ")[-1] for each in sentences] == ["0.5 s.", "1 s."]
+
+
+def test_other_phases_are_named_even_when_the_trials_are_not_independent():
+    eeg, target = flicker_trials(6, 1, 4, 64, gain=0)
+    scrambled = reshaped_by_mistake(signal.lfilter([1], [1, -0.95], eeg), target)
+    today = session(*flicker_trials(4, 1, 4, 64, seed=1), 64, phases=[0, 0, 0])
+    earlier = session(scrambled, target, 64, phases=[1, 1, 1])
+    warnings = decoder.evaluate(today, calibrate_on=earlier).warnings
+    assert "not-independent" in codes_of(warnings)
+    assert any("different phases" in each.sentence for each in warnings)
