@@ -1,6 +1,7 @@
 """Real parts for the tests: servers, databases, a browser and recordings."""
 
 import os
+import sys
 from pathlib import Path
 
 from stimulus_app.settings import single_threaded_numerics
@@ -10,10 +11,12 @@ single_threaded_numerics()
 import hypothesis  # noqa: E402
 import pytest  # noqa: E402
 
+from logger import child  # noqa: E402
 from logger.store.database import Database  # noqa: E402
 from tests.support.needs import missing, program  # noqa: E402
 from tests.support.postgres import Postgres  # noqa: E402
 from tests.support.server import Server  # noqa: E402
+from tests.support.warm_start import stand_in  # noqa: E402
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -23,6 +26,22 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
 )
 hypothesis.settings.load_profile("seeded")
+
+
+class _WarmSys:
+    """As much of `sys` as starts a child process."""
+
+    path = property(lambda _: sys.path)
+    executable = property(lambda _: stand_in())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_children():
+    """Spare each child process its imports. `test_child.py` starts cold ones."""
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "linux":
+            patch.setattr(child, "sys", _WarmSys())
+        yield
 
 
 @pytest.fixture(scope="session")

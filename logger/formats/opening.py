@@ -10,7 +10,7 @@ import numpy as np
 
 from logger.formats.channels import find_channels
 from logger.formats.markers import with_marked_trials
-from logger.formats.options import MAX_CHANNELS, ReadOptions, RecordingError
+from logger.formats.options import MAX_CHANNELS, TEMPORARY_FOLDER_FULL, ReadOptions, RecordingError
 from logger.formats.recognising import read_any
 from logger.formats.recording import Recording
 from logger.formats.source import Progress, Source, Supervise
@@ -51,9 +51,7 @@ def opened_by(
             recording = _as_told(source, read(source))
         except OSError as error:
             if error.errno == errno.ENOSPC:
-                raise RecordingError(
-                    "The temporary folder is full; free some space, or name another in TMPDIR."
-                ) from error
+                raise RecordingError(TEMPORARY_FOLDER_FULL) from error
             culprit = error.filename or "The file"
             raise RecordingError(f"{culprit} cannot be read: {error.strerror}.") from error
         yield recording

@@ -13,6 +13,7 @@ MAX_CHANNELS = 256
 MAX_TARGETS = 256
 MAX_TRIAL_SECONDS = 600.0
 AXES = ("channel", "sample", "trial", "target", "block")
+TEMPORARY_FOLDER_FULL = "The temporary folder is full; free some space, or name another in TMPDIR."
 
 
 class RecordingError(ValueError):

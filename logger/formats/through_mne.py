@@ -1,6 +1,7 @@
 """What MNE-Python reads (FIF, BrainVision, GDF), and its Raw and Epochs objects."""
 
 import re
+import shutil
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from logger.extras import missing_extra
-from logger.formats.child import Loader, load_apart, under_name
+from logger.formats.apart import Loader, load_apart
 from logger.formats.npy import Variables
 from logger.formats.options import RecordingError, marker_label
 from logger.formats.recording import Recording
@@ -80,7 +81,7 @@ def read_brainvision(source: Source) -> Recording:
             source.note("The .vmrk file is not beside the header, so there are no markers.")
         else:
             link.unlink(missing_ok=True)
-            under_name(path, link)
+            _under_name(path, link)
     if not (folder / "datafile.eeg").exists():
         raise RecordingError("The BrainVision header names no DataFile; export it again.")
     # A copy that names our links, since the original could point MNE to any file at all.
@@ -106,7 +107,7 @@ def load_fif(path: Path, folder: Path) -> Variables:
     """In the child."""
     import mne
 
-    path = path if path.suffix == ".fif" else under_name(path, folder / "raw.fif")
+    path = path if path.suffix == ".fif" else _under_name(path, folder / "raw.fif")
     for read in (mne.io.read_raw_fif, mne.read_epochs):
         with suppress(ValueError, RuntimeError, OSError):  # It is of another kind.
             return variables_of(read(path, verbose="error"))
@@ -120,7 +121,7 @@ def load_gdf(path: Path, folder: Path) -> Variables:
     """In the child."""
     import mne
 
-    return variables_of(mne.io.read_raw_gdf(under_name(path, folder / "raw.gdf"), verbose="error"))
+    return variables_of(mne.io.read_raw_gdf(_under_name(path, folder / "raw.gdf"), verbose="error"))
 
 
 def load_brainvision(path: Path, folder: Path) -> Variables:
@@ -207,3 +208,12 @@ def _as_the_user_spells(source: Source, label: str) -> str:
     spellings = [label, tail, tail.replace(" ", ""), re.sub(r"^S *(?=\d+$)", "", tail)]
     named = set(map(marker_label, source.options.markers))
     return next((s for s in map(marker_label, spellings) if s in named), marker_label(label))
+
+
+def _under_name(path: Path, link: Path) -> Path:
+    """The file at `path` as `link`, since MNE tells formats by their names."""
+    try:
+        link.symlink_to(path.absolute())
+    except OSError:  # Windows keeps links for administrators.
+        shutil.copyfile(path, link)
+    return link

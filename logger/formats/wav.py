@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from logger.formats.child import load_apart
+from logger.formats.apart import load_apart
 from logger.formats.npy import Variables
 from logger.formats.options import MAX_RATE
 from logger.formats.recording import Recording

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from logger.formats.apart import load_apart
 from logger.formats.archives import is_zip, open_zip, zip_names
 from logger.formats.asking import choose
-from logger.formats.child import load_apart
 from logger.formats.npy import Variables
 from logger.formats.options import Choice, RecordingError
 from logger.formats.recording import Recording

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from logger.formats.apart import load_apart
 from logger.formats.asking import ask_for, choose, matching
 from logger.formats.channels import Role, distinct_names, role_of, why_left_out
-from logger.formats.child import load_apart
 from logger.formats.markers import Event, check_marker_count, one_meaning, place_events
 from logger.formats.npy import Variables
 from logger.formats.options import MIN_RATE, Choice, RecordingError

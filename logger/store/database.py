@@ -1,5 +1,7 @@
 """Connections, transactions and migrations, for SQLite and PostgreSQL alike."""
 
+import atexit
+import functools
 import os
 import sqlite3
 import sys
@@ -116,6 +118,10 @@ class Database:
     def migrate(self, revision: str = "head") -> None:
         self.write(_migrate, revision)
 
+    def __reduce__(self) -> tuple[Callable[[sa.URL], "Database"], tuple[sa.URL]]:
+        """Handed to a child process, it is the same store opened there."""
+        return _opened_in_child, (self.url,)
+
     def __str__(self) -> str:
         """Where the store is, without any password."""
         if not self.is_postgres:
@@ -218,6 +224,13 @@ def _is_our_mistake(error: exc.DBAPIError) -> bool:
     """A fault in a statement, as against one of permissions, which the user can mend."""
     insufficient_privilege = getattr(error.orig, "sqlstate", None) == "42501"
     return isinstance(error, exc.ProgrammingError) and not insufficient_privilege
+
+
+@functools.cache
+def _opened_in_child(url: sa.URL) -> Database:
+    database = Database(url, migrate=False)
+    atexit.register(database.close)
+    return database
 
 
 def _url(location: str | Path | sa.URL) -> sa.URL:

@@ -8,10 +8,11 @@ import gevent
 from gevent.event import Event
 from gevent.util import wrap_errors
 
+from logger.child import Child, ChildError
 from logger.store import answer_queue, packet_queue, tallies
 from logger.store.database import StoreError
-from stimulus_app.analysis import answer_jobs, worker
-from stimulus_app.runtime.child import Child
+from stimulus_app.analysis import worker
+from stimulus_app.analysis.answer_turns import AnswerTurns
 from stimulus_app.runtime.services import Services
 
 #: How often to look for work that nobody announced: an import's, or a dead server's.
@@ -19,21 +20,16 @@ _POLL_SECONDS = 0.5
 #: Small batches start no closer together than this, since each has a fixed cost.
 _BATCH_SECONDS = 0.03
 _LARGE_BATCH = 40
-#: How often to look at the queue of answers, and how long to leave it after two crashes.
-_ANSWER_SECONDS, _SHUN_SECONDS = 0.25, 60
-#: How much longer answers wait while verdicts are hard pressed.
-_YIELD_SECONDS = 1
 #: How long a request waits for queued answers.
 _PATIENCE_SECONDS = 8
-#: A batch that takes this long is taken to hang.
-_HANG_SECONDS = 120
 _log = logging.getLogger("flickerlab")
 
 
 class Follower:
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._child = Child(services.database)
+        self._child = Child("analysis", StoreError)
+        self._answers = AnswerTurns(services, self._child)
         self._woken = Event()
         #: Packets left to take one at a time, in search of the one that crashed a batch.
         self._suspects = 0
@@ -41,8 +37,6 @@ class Follower:
         self._fatal: list[int] = []
         #: A large batch that is to be stored while the next is analysed.
         self._unstored: packet_queue.Analysed | None = None
-        #: When the queue of answers is next looked at, and whether its last turn crashed.
-        self._answers_at, self._crashed = 0.0, False
         #: Since this server started: packets analysed, and their seconds from arrival to verdict.
         self.analysed, self.delay_seconds = 0, 0.0
 
@@ -55,23 +49,18 @@ class Follower:
         started = time.monotonic()
         earlier, self._unstored = self._unstored, None
         analysed = self._next_batch_while_storing(earlier) if earlier else self._next_batch(set())
-        pressed = analysed is not None and len(analysed.packets) >= packet_queue.BATCH // 2
-        answers_due = time.monotonic() >= self._answers_at + pressed * _YIELD_SECONDS
-        if analysed is not None:
-            # On PostgreSQL the next claim would unlock these headbands for the other servers.
-            large = (
-                len(analysed.packets) >= _LARGE_BATCH and not self._services.database.is_postgres
-            )
-            if large and not answers_due:
-                self._unstored = analysed
-                return
-            self._store(analysed)
-        if (answers_due and self._work_on_answers()) or (earlier and analysed is None):
+        size = len(analysed.packets) if analysed else 0
+        answers_due = self._answers.due(pressed=size >= packet_queue.BATCH // 2)
+        # On PostgreSQL the next claim would unlock these headbands for the other servers.
+        if size >= _LARGE_BATCH and not answers_due and not self._services.database.is_postgres:
+            self._unstored = analysed
             return
-        if analysed is None:
-            self._woken.wait(_POLL_SECONDS)
-        elif len(analysed.packets) < packet_queue.BATCH and not self._suspects:
-            gevent.sleep(max(0, started + _BATCH_SECONDS - time.monotonic()))
+        if analysed is not None:
+            self._store(analysed)
+        answered = answers_due and self._answers.take()
+        # The headbands of an earlier batch were passed over, and may have more.
+        if not answered and (analysed or not earlier):
+            self._pause(size, started)
 
     def wait_for_answers(
         self, *, session_id: int | None = None, device_id: int | None = None
@@ -94,6 +83,12 @@ class Follower:
     def close(self) -> None:
         self._child.close()
 
+    def _pause(self, size: int, started: float) -> None:
+        if not size:
+            self._woken.wait(_POLL_SECONDS)
+        elif size < packet_queue.BATCH and not self._suspects:
+            gevent.sleep(max(0, started + _BATCH_SECONDS - time.monotonic()))
+
     def _next_batch_while_storing(
         self, earlier: packet_queue.Analysed
     ) -> packet_queue.Analysed | None:
@@ -111,16 +106,15 @@ class Follower:
         claimed: list[int] = []
         analysed = None
         limit = 1 if self._suspects else packet_queue.BATCH
+        database = self._services.database
         try:
-            with gevent.Timeout(_HANG_SECONDS, TimeoutError):
-                for answer in self._child.run(worker.analyse_next, limit, self._fatal, busy):
-                    if isinstance(answer, list):
-                        claimed = answer
-                    else:
-                        analysed = answer
-        except (OSError, EOFError):
-            _log.warning("The analysis process crashed or hung, and will be started again.")
-            self.close()
+            for answer in self._child.run(worker.analyse_next, database, limit, self._fatal, busy):
+                if isinstance(answer, list):
+                    claimed = answer
+                else:
+                    analysed = answer
+        except ChildError as error:
+            _log.warning("%s", error)
             if self._suspects and len(claimed) == 1:
                 self._fatal = claimed
             self._suspects = max(self._suspects, len(claimed))
@@ -138,21 +132,3 @@ class Follower:
         self.delay_seconds += sum(now - packet["received_at"] for packet in analysed.packets)
         self._services.events.publish("verdicts", analysed.packets)
         self._services.events.publish_here("own-verdicts", analysed.packets)
-
-    def _work_on_answers(self) -> bool:
-        """Take one turn, and tell whether there was anything to do."""
-        try:
-            with gevent.Timeout(_HANG_SECONDS, TimeoutError):
-                turns = list(self._child.run(worker.work_on_answers))
-        except (OSError, EOFError):
-            _log.warning("The analysis process crashed or hung, and will be started again.")
-            self.close()
-            self._answers_at = time.monotonic() + (_SHUN_SECONDS if self._crashed else 0)
-            self._crashed = True
-            return False
-        self._crashed = False
-        for turn in turns:
-            with suppress(tallies.SupersededError):
-                self._services.write(answer_jobs.store, turn)
-        self._answers_at = time.monotonic() + (0 if turns else _ANSWER_SECONDS)
-        return bool(turns)

@@ -7,23 +7,21 @@ import dataclasses
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
-import gevent
-
-from logger.store.database import Database
+from logger.child import Child, ChildError
+from logger.store.database import Database, StoreError
 from stimulus_app.experiments import trial_jobs
 from stimulus_app.experiments.decoding import models
 from stimulus_app.experiments.trial_jobs import Case
-from stimulus_app.runtime.child import Child
 from stimulus_app.runtime.services import Services
 
 #: With this many open sockets, the process is worth its memory.
 HALL = 20
-_HANG_SECONDS = 120
 _log = logging.getLogger("flickerlab")
 
 
-def warm_up(_database: Database) -> Iterator[None]:
+def warm_up() -> Iterator[None]:
     models.warm_up()
     yield None
 
@@ -39,32 +37,26 @@ def work_out(database: Database, participant_ids: list[int], now: float) -> Iter
 class HallJudge:
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._child = Child(services.database)
+        self._child = Child("judging", StoreError)
         self._ready = False
 
     def prepare(self) -> None:
         """Start the process once a hall has gathered. Until it is ready, a thread does the work."""
         if not self._ready and len(self._services.sockets) >= HALL:
-            try:
+            with suppress(ChildError):
                 list(self._child.run(warm_up))
                 self._ready = True
-            except (OSError, EOFError):
-                self.close()
 
     def work_out(self, participant_ids: list[int]) -> list[Case]:
-        services = self._services
+        database = self._services.database
         if self._ready:
             try:
-                with gevent.Timeout(_HANG_SECONDS, TimeoutError):
-                    [cases] = self._child.run(work_out, participant_ids, time.time())
+                [cases] = self._child.run(work_out, database, participant_ids, time.time())
                 return cases
-            except (OSError, EOFError):
-                _log.warning("The judging process crashed or hung, and will be started again.")
-                self.close()
-        return services.offload(
-            trial_jobs.work_out, services.database, participant_ids, time.time()
-        )
+            except ChildError as error:
+                _log.warning("%s", error)
+                self._ready = False
+        return self._services.offload(trial_jobs.work_out, database, participant_ids, time.time())
 
     def close(self) -> None:
-        self._ready = False
         self._child.close()

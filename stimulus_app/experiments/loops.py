@@ -5,20 +5,22 @@ left undone is found within a second.
 """
 
 import gc
+import math
+import os
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TypeAlias
 
 import gevent
 
+from logger.child import Child
 from logger.store import trial_queue
-from logger.store.database import Database
+from logger.store.database import Database, StoreError
 from logger.store.participants import Participant
 from stimulus_app.experiments import calibration_jobs, pairing, trial_jobs
 from stimulus_app.experiments.decoding import models
 from stimulus_app.experiments.hall_judge import HallJudge
-from stimulus_app.runtime.child import Child
 from stimulus_app.runtime.services import Services
 
 #: Participants judged in one commit: enough to share its cost, few enough to keep feedback prompt.
@@ -39,6 +41,9 @@ _Fit: TypeAlias = tuple[Participant, calibration_jobs.Fitted] | None
 
 
 def fit_each(database: Database, participant_ids: list[int]) -> Iterator[_Fit]:
+    """In a child process, which gives way to every other."""
+    with suppress(AttributeError, OSError):
+        os.nice(_NICENESS)
     return (calibration_jobs.work_out(database, each) for each in participant_ids)
 
 
@@ -75,9 +80,11 @@ class Loops:
         gevent.sleep(_SWEEP_SECONDS / 2)
         ready = services.read(calibration_jobs.ready, time.time())
         # On a thread, a hall's fits would hold the interpreter lock against everyone's feedback.
-        with closing(Child(services.database, _NICENESS)) as child:
+        # At its low priority, the child may rightly take any time.
+        with closing(Child("calibration", StoreError, patience=math.inf)) as child:
             many = len(ready) > _FEW_TO_CALIBRATE
-            for result in child.run(fit_each, ready) if many else self._fit_here(ready):
+            fits = child.run(fit_each, services.database, ready) if many else self._fit_here(ready)
+            for result in fits:
                 if result is not None:
                     services.write(calibration_jobs.store, *result)
                     services.events.publish_here("own-trials", {})

@@ -46,6 +46,12 @@ def _load(kind):
 
         routed_app()
         get_hub().destroy(destroy_loop=True)  # or the copies would share its epoll descriptor
+    else:
+        import h5py  # noqa: F401
+        import pyxdf  # noqa: F401
+        import scipy.io
+
+        import logger.formats  # noqa: F401
     import gc
 
     import alembic.command  # noqa: F401

@@ -35,11 +35,16 @@ def _folder():
     return folder
 
 
+def stand_in():
+    """A program that does `python -c …` in a copy of the plain warm Python."""
+    return str(_folder() / "python")
+
+
 class WarmProcess:
     """As much of `subprocess.Popen` as the tests use, for `python -m stimulus_app serve …`."""
 
     def __init__(self, command, env, log, cwd):
-        env = env | {"WARM_PYTHON": str(_folder() / "python")}
+        env = env | {"WARM_PYTHON": stand_in()}
         encoded = {os.fsencode(name): os.fsencode(value) for name, value in env.items()}
         with open(os.devnull) as nothing:
             streams = [nothing.fileno(), log.fileno(), log.fileno()]

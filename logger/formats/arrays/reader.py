@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from logger.formats.apart import load_apart
 from logger.formats.arrays.axes import with_axes
 from logger.formats.arrays.choosing import Found, as_text, field_of, is_numeric, is_vector
 from logger.formats.arrays.epochs import read_epochs
 from logger.formats.arrays.events import event_list, with_event_list
 from logger.formats.arrays.matlab import load_matlab
 from logger.formats.channels import Role, distinct_names, role_of
-from logger.formats.child import load_apart
 from logger.formats.npy import Header, Variables, load_npy, load_npz, read_values
 from logger.formats.options import MAX_CHANNELS, RecordingError, marker_label, quoted
 from logger.formats.recording import Recording, numbered_channels

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from logger.formats import MissingOption, child
+from logger.formats import MissingOption
 from tests.support.foreign_files import cell, matlab, npy, saved
 from tests.support.sample_files import NAMES, known_eeg, load, load_text, refusal, samples_of
 
@@ -232,9 +232,3 @@ def test_nothing_is_unpickled(tmp_path):
     mixed = load_text(tmp_path, saved(lambda file: np.savez(file, data=EEG, about=bomb)), fs=250)
     assert "pickled" in mixed.notes[0]
     assert not (tmp_path / "ran").exists()
-
-
-def test_a_readers_process_that_never_ends_is_stopped(tmp_path, monkeypatch, forked_readers):
-    monkeypatch.setattr(child, "run", forked_readers)
-    monkeypatch.setattr(child, "_LEAST_SECONDS", -1)
-    assert "took too long" in refusal(tmp_path, matlab({"eeg": EEG}))

@@ -14,9 +14,9 @@ import pytest
 
 import stimulus_app
 from logger import wall_clock
-from logger.store.database import Database
+from logger.child import Child
+from logger.store.database import Database, StoreError
 from stimulus_app.experiments.loops import fit_each
-from stimulus_app.runtime.child import Child
 from stimulus_app.web.media_types import MEDIA_TYPES
 from tests.support.server import wait_for
 
@@ -41,9 +41,12 @@ def test_a_closed_child_has_let_go_of_the_store_though_a_launcher_started_it(tmp
     # Its Python ends half a second after it does.
     launcher.write_text(f'#!/bin/sh\n(cat; sleep 0.5) | "{sys.executable}" "$@"\n')
     launcher.chmod(0o700)
-    monkeypatch.setattr(sys, "executable", str(launcher))
-    with closing(Database(tmp_path / "store.db")) as database, closing(Child(database)) as child:
-        assert list(child.run(fit_each, [1])) == [None]
+    monkeypatch.setattr("logger.child.sys", SimpleNamespace(executable=launcher, path=sys.path))
+    with (
+        closing(Database(tmp_path / "store.db")) as database,
+        closing(Child("calibration", StoreError)) as child,
+    ):
+        assert list(child.run(fit_each, database, [1])) == [None]
         started = psutil.Process(child._process.pid).children(recursive=True)
         [python] = [each for each in started if str(tmp_path) in str(each.open_files())]
     with suppress(psutil.NoSuchProcess):
