@@ -18,9 +18,12 @@ class Relay:
     def send(self) -> None:
         """Send what was published here since the last call, in one message."""
         events = self._outgoing.take()
-        missed, self._outgoing.missed = self._outgoing.missed, True
-        self._notifications.send(msgspec.json.encode((missed, events)))
-        self._outgoing.missed = False
+        missed, self._outgoing.missed = self._outgoing.missed, False
+        try:
+            self._notifications.send(msgspec.json.encode((missed, events)))
+        except Exception:
+            self._outgoing.missed = True
+            raise
 
     def receive(self) -> None:
         """Publish here what the other servers send, until the connection is lost."""
