@@ -29,7 +29,7 @@ from stimulus_app.files import diagnosis
 
 
 def read(data: Any, **options: Any) -> Recording:
-    """Read a path that `flickerlab decode` reads, an MNE Raw or Epochs, or an array.
+    """Read `data`: a path that `flickerlab decode` reads, an MNE Raw or Epochs, or an array.
 
     An array is (channels, samples), (samples,) or (trials, channels, samples), unless `axes` says
     otherwise, and `channels` gives its channels' names. The options are the command's: `fs` (Hz),
@@ -51,9 +51,11 @@ def diagnose(
 ) -> Answer:
     """Is there a response, and if not, why not?
 
-    `eeg` is a `Recording` or anything that `read` takes, with the same `options`. `cues` are rows
-    of (onset in seconds, duration, index into `frequencies` or -1 for rest); `markers` can give
-    them instead. `stock_chain` says that the samples came through a stock headband's filter.
+    `eeg` is a `Recording`, an array of (channels, samples) in any unit, or anything else that
+    `read` takes, with the same `options`. `fs` (Hz) and the targets' `frequencies` (Hz) are needed
+    where it does not say them. `cues` are rows of (onset in seconds, duration, index into
+    `frequencies` or -1 for rest); `markers` can give them instead. `stock_chain` says that the
+    samples came through a stock headband's filter.
     """
     is_plain = _is_array(eeg) and np.ndim(eeg) <= 2 and options.keys() <= {"channels"}
     if is_plain and fs is not None and frequencies is not None:

@@ -1,3 +1,4 @@
+import inspect
 import re
 from pathlib import Path
 
@@ -15,3 +16,21 @@ def test_the_examples_run_and_their_assertions_hold(tmp_path, monkeypatch):
 
 def test_every_public_name_and_method_is_documented():
     assert [name for name in (*flickerlab.__all__, *flickerlab.METHODS) if name not in PAGE] == []
+
+
+def test_every_public_function_and_method_explains_each_of_its_parameters():
+    public = [getattr(flickerlab, name) for name in flickerlab.__all__]
+    methods = [
+        getattr(kind, name)
+        for kind in filter(inspect.isclass, public)
+        for name in vars(kind)
+        if not name.startswith("_")
+    ]
+    functions = [each for each in public + methods if inspect.isroutine(each)]
+    unexplained = [
+        (function.__qualname__, name)
+        for function in functions
+        for name in inspect.signature(function).parameters.keys() - {"self"}
+        if not re.search(rf"\b{name}\b", inspect.getdoc(function) or "")
+    ]
+    assert flickerlab.Model.fit in functions and unexplained == []
