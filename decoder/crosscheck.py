@@ -2,40 +2,39 @@
 
 import logging
 import math
-from collections import defaultdict
 from collections.abc import Hashable, MutableMapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from decoder.answer.accumulator import Ready, Setup, turns, weigh
+from decoder.answer.accumulator import Ready, Setup, weigh
 from decoder.answer.history import History
 from decoder.answer.result import Answer
 from decoder.answer.words import NO_SAMPLES, NO_TARGETS, with_screen
+from decoder.batching import batches, turns
 from decoder.checks.continuity import Joint
 from decoder.checks.findings import FINDINGS, in_order
 from decoder.checks.gate import (
     SHORTEST_SECONDS,
+    Checked,
     Reading,
-    cause_of_refusal,
+    fewest_samples,
     gate,
     uncalibrated,
 )
 from decoder.checks.learning import Visit, read_and_learn
 from decoder.checks.observation import Check, Observation, Verdict
-from decoder.checks.quality import Quality, follow_swing
 from decoder.checks.replay import MATCHED, UNAVAILABLE, Outcome, plainly_match, replay
 from decoder.checks.stray_lines import Lines
 from decoder.filters import STOCK_RATE
-from decoder.validation import MIN_SAMPLES, check_rate, check_windows
+from decoder.validation import MIN_SAMPLES, check_rate, check_windows, is_same_target
 
 __all__ = ["Answer", "Check", "History", "Observation", "cross_check", "with_screen"]
 
 _log = logging.getLogger(__name__)
 
-# Samples screened at once, which bounds memory however large the batch.
-_BATCH_VALUES = 1 << 18
 # A decision is about the present, so a longer packet is decoded from its end.
 _LONGEST_SECONDS = 30.0
 _TOO_SHORT = f"The packets are too short to decode; send at least {SHORTEST_SECONDS:g} s in each."
@@ -44,11 +43,8 @@ _TOO_SHORT = f"The packets are too short to decode; send at least {SHORTEST_SECO
 class _Screened(NamedTuple):
     """One packet's share of a screened batch."""
 
-    quality: Quality
-    window: int
+    window: Checked
     fs: float
-    findings: list[str]
-    reading: Reading | None
     plain_match: bool
     obstacle: str | None
 
@@ -59,7 +55,6 @@ class _Begun(NamedTuple):
     screened: _Screened
     declared: float
     lines: Lines
-    findings: list[str]
     outcome: Outcome
     visit: Visit | None
 
@@ -92,7 +87,7 @@ def cross_check(
                 checks[index] = _failed(packet, history, error)
         read = read_and_learn({index: each.visit for index, each in begun.items() if each.visit})
         for index, each in begun.items():
-            packet, reading = observations[index], read.get(index, each.screened.reading)
+            packet, reading = observations[index], read.get(index, each.screened.window.reading)
             if isinstance(reading, Exception):
                 checks[index] = _failed(packet, histories[packet.key], reading)
             else:
@@ -105,30 +100,22 @@ def _screen_ahead(
     observations: Sequence[Observation], histories: MutableMapping[Hashable, History], method: str
 ) -> dict[int, _Screened]:
     """Screen packets of one shape and set-up together, which is where the speed comes from."""
-    groups: defaultdict[tuple, list[int]] = defaultdict(list)
+    rates, shapes = {}, {}
     for index, packet in enumerate(observations):
         if isinstance(packet.eeg, np.ndarray) and packet.eeg.size and packet.fs:
             history = histories.get(packet.key)
-            lines = history.lines(packet.fs, packet.frequencies) if history else None
-            fs = lines.corrected(packet.fs) if lines else packet.fs
-            setup = (
-                packet.eeg.size,
-                packet.eeg.shape,
-                tuple(packet.frequencies),
-                packet.stock_chain,
-                packet.clipped,
-            )
-            groups[fs, *setup, packet.fs].append(index)
+            lines = history.lines(packet.fs, packet.frequencies) if history else Lines()
+            rates[index], shapes[index] = lines.corrected(packet.fs), packet.eeg.shape
+
+    def setup(index: int) -> Hashable:
+        packet = observations[index]
+        said = packet.fs, tuple(packet.frequencies), packet.stock_chain, packet.clipped
+        return rates[index], shapes[index], said
 
     screened: dict[int, _Screened] = {}
-    for (fs, values, *_), indices in groups.items():
-        size = max(1, _BATCH_VALUES // values)
-        for batch in (indices[first : first + size] for first in range(0, len(indices), size)):
-            try:
-                results = _screen([observations[index] for index in batch], fs, method)
-            except Exception:
-                # Each is tried again alone, so that only the culprit fails.
-                continue
+    for batch in batches(rates, setup, lambda index: math.prod(shapes[index])):
+        with suppress(Exception):  # each is tried again alone, so that only the culprit fails
+            results = _screen([observations[index] for index in batch], rates[batch[0]], method)
             screened.update(zip(batch, results, strict=True))
     return screened
 
@@ -136,7 +123,7 @@ def _screen_ahead(
 def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Screened]:
     first = packets[0]
     eeg = np.array([packet.eeg for packet in packets], dtype=float)
-    if eeg.shape[-1] < max(MIN_SAMPLES, int(SHORTEST_SECONDS * check_rate(fs))):
+    if eeg.shape[-1] < fewest_samples(check_rate(fs)):
         raise ValueError(_TOO_SHORT)
     eeg, declared = check_windows(eeg), check_rate(first.fs)
     through_gate = partial(
@@ -151,11 +138,11 @@ def _screen(packets: Sequence[Observation], fs: float, method: str) -> list[_Scr
     obstacle = None if first.frequencies else NO_TARGETS
     try:
         model = None if obstacle else uncalibrated(method, tuple(first.frequencies), fs)
-        quality, readings = through_gate(model)
+        gated = through_gate(model)
     except ValueError as error:
-        (quality, readings), obstacle = through_gate(None), str(error)
-    rows = zip(quality.findings(), readings, plainly_match(packets, quality.eeg), strict=True)
-    return [_Screened(quality, window, fs, *row, obstacle) for window, row in enumerate(rows)]
+        gated, obstacle = through_gate(None), str(error)
+    rows = zip(gated.windows(), plainly_match(packets, gated.quality.eeg), strict=True)
+    return [_Screened(window, fs, matches, obstacle) for window, matches in rows]
 
 
 def _longest(fs: float) -> int:
@@ -173,14 +160,20 @@ def _begin(
     fs = lines.corrected(declared)
     screened = ahead if ahead and ahead.fs == fs else _screen([packet], fs, method)[0]
 
-    eeg = screened.quality.eeg[screened.window]
+    eeg = screened.window.eeg
     joint = history.continuity.join(eeg, declared, packet.ticks if packet.stock_chain else None)
-    findings = _findings(packet, history, screened, joint.repeated)
+    repeats = joint.repeated or packet.stale
+    window, history.usual_swing = screened.window.after(history.usual_swing, repeats=repeats)
+    screened, findings = screened._replace(window=window), window.findings
+    is_first = packet.stock_chain and not packet.scores and not history.packets.steps
+    if is_first and "flat" in findings:
+        # In its first second a stock headband has no scores, and a buffer of zeros.
+        findings.append("warming-up")
     outcome = MATCHED if screened.plain_match else UNAVAILABLE
     if not screened.plain_match and "gap" not in findings:
         outcome = replay(packet, eeg, joint)
     findings += ["gap"] * lost + ["slipping"] * joint.slipping
-    visit = _visit(packet, history, screened, method, joint, findings)
+    visit = _visit(packet, history, screened, method, joint)
 
     blocked = screened.obstacle if screened.obstacle != NO_TARGETS else None
     if not blocked:
@@ -197,54 +190,22 @@ def _begin(
         findings.append("sample-rate")
     if history.is_off_frequency() and not joint.slipping:
         findings.append("off-frequency")
-    return _Begun(screened, declared, lines, findings, outcome, visit)
-
-
-def _findings(
-    packet: Observation, history: History, screened: _Screened, repeated: bool
-) -> list[str]:
-    """The window's own findings, and those that only its headband's past reveals."""
-    findings = list(screened.findings)
-    if (
-        "flat" in findings
-        and packet.stock_chain
-        and not packet.scores
-        and not history.packets.steps
-    ):
-        # In its first second a stock headband has no scores, and a buffer of zeros.
-        findings.append("warming-up")
-    if repeated and screened.quality.usable[screened.window].any():
-        findings.append("stale")
-    if "mains" not in findings:
-        swing = float(screened.quality.swing[screened.window])
-        history.usual_swing, leapt = follow_swing(history.usual_swing, swing)
-        if leapt and "artefact" not in findings:
-            findings.append("artefact")
-    return findings
+    return _Begun(screened, declared, lines, outcome, visit)
 
 
 def _visit(
-    packet: Observation,
-    history: History,
-    screened: _Screened,
-    method: str,
-    joint: Joint,
-    findings: list[str],
+    packet: Observation, history: History, screened: _Screened, method: str, joint: Joint
 ) -> Visit | None:
     """What the wearer's model is to read, unless the shared model's reading stands."""
     if not packet.adapt or screened.obstacle:
         return None
-    quality, row, fs = screened.quality, screened.window, screened.fs
+    window, fs = screened.window, screened.fs
     model = history.learning.model(method, tuple(packet.frequencies), fs)
     if not model.adapts():
         return None
-    eeg, moves_on = (
-        quality.eeg[row, :, -_longest(fs) :],
-        joint.independent and "stale" not in findings,
-    )
-    return Visit(
-        history.learning, model, eeg, quality.usable[row], moves_on, "artefact" not in findings
-    )
+    moves_on = joint.independent and "stale" not in window.findings
+    eeg, fit = window.eeg[:, -_longest(fs) :], "artefact" not in window.findings
+    return Visit(history.learning, model, eeg, window.usable, moves_on, fit)
 
 
 def _accumulate(
@@ -270,13 +231,14 @@ def _accumulate(
 
 
 def _conclude(packet: Observation, begun: _Begun, reading: Reading | None) -> Check:
-    findings, outcome = begun.findings, begun.outcome
+    window, outcome = begun.screened.window, begun.outcome
+    findings = window.findings
     if reading and (withheld := begun.lines.withholds(begun.declared, reading.best)):
         findings.append(withheld)
         reading = reading._replace(significant=False)
     device, codes = packet.device_decision(), in_order(findings) if findings else ()
     if reading is None:
-        unusable = begun.screened.obstacle or FINDINGS[cause_of_refusal(findings)].sentence
+        unusable = begun.screened.obstacle or FINDINGS[str(window.refusal)].sentence
         return Check("unverifiable", outcome.replay, device, findings=codes, reason=unusable)
     best = packet.frequencies[reading.best]
     decision = best if reading.significant else None
@@ -300,8 +262,7 @@ def _verdict(device: float | None, reference: float | None) -> Verdict:
         return "reference-only"
     if reference is None:
         return "unsupported"
-    # A headband that keeps its targets in 32-bit floats reports 15.8 as 15.80000019.
-    return "agree" if math.isclose(device, reference, rel_tol=1e-5) else "disagree"
+    return "agree" if is_same_target(device, reference) else "disagree"
 
 
 def _without_samples(packet: Observation, history: History) -> Check:

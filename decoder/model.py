@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from decoder import archive
+from decoder.batching import BATCH_VALUES
 from decoder.estimator import Estimator
 from decoder.validation import (
     Floats,
@@ -29,9 +30,6 @@ from decoder.wearer import WearerSummary
 
 UNDECIDED = -1
 Learned = dict[str, NDArray[Any]]
-
-# Samples handed to a method at once: enough to batch the algebra, few enough to stay in cache.
-_BATCH_VALUES = 1 << 17
 
 
 class CalibrationWarning(UserWarning):
@@ -285,7 +283,7 @@ class Model(Estimator, ABC):
         """Each batch, and where its windows lie among `windows`."""
         if self.needs_calibration and not self.learned:
             raise ValueError(f"{self.name} needs calibration: call fit(eeg, target) first.")
-        size = max(1, _BATCH_VALUES // (windows.shape[1] * windows.shape[2]))
+        size = max(1, BATCH_VALUES // (windows.shape[1] * windows.shape[2]))
         masks = check_usable(usable, windows.shape)
         for first in range(0, len(windows), size):
             part = slice(first, first + size)

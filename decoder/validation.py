@@ -1,5 +1,6 @@
 """Checks at the edge of the package, so that inner code can trust its arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,11 @@ def check_frequencies(frequencies: Any, fs: float) -> tuple[float, ...]:
                 f"frequencies must lie above 0 and below {fs / 2:g} Hz, so check both."
             )
     return values
+
+
+def is_same_target(one: float, other: float) -> bool:
+    """In Hz. A headband that keeps its targets in 32-bit floats reports 15.8 as 15.80000019."""
+    return math.isclose(one, other, rel_tol=1e-5)
 
 
 def check_windows(eeg: ArrayLike) -> NDArray[Any]:

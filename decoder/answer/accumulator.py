@@ -5,8 +5,7 @@ alone: not on whether they came from a file or in packets, nor on the size of th
 """
 
 import zlib
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,12 +16,11 @@ from decoder.answer.long_run import WINDOW_SECONDS, LongRun, Powers, bin_count, 
 from decoder.answer.search import Look, Search
 from decoder.answer.searching import add_each
 from decoder.answer.tally import Tally
-from decoder.checks.gate import SHORTEST_SECONDS, gate, uncalibrated
-from decoder.checks.quality import Quality, follow_swing
+from decoder.batching import BATCH_VALUES, alike, turns
+from decoder.checks.gate import Checked, fewest_samples, gate, uncalibrated
+from decoder.spectrum import is_missing
 from decoder.validation import MIN_SAMPLES, Floats, Indices
 
-# Samples that are checked at once, which bounds memory however many windows are ready.
-_BATCH_VALUES = 1 << 17
 _ON_CHANNELS = ("flat", "clipped", "gap")
 
 
@@ -45,14 +43,10 @@ class Ready(NamedTuple):
     eeg: Powers
     marks: tuple[str, ...]
 
-
-class _Checked(NamedTuple):
-    """One window's share of a checked batch."""
-
-    quality: Quality
-    row: int
-    codes: list[str]
-    look: Look
+    @property
+    def kind(self) -> tuple[Setup, int, bool]:
+        """The same for windows that can be checked together."""
+        return self.setup, self.eeg.shape[1], "clipped" in self.marks
 
 
 @dataclass(eq=False)
@@ -88,8 +82,7 @@ class Accumulator:
         """
         ready = self.cut() if setup != self.setup else []
         self.setup = setup
-        # Packets are stored as 32-bit floats, and a file must give the same answer as they do.
-        samples = np.where(np.abs(eeg) < 1e30, eeg, np.nan).astype(np.float32)
+        samples = as_stored(eeg)
         if self.pending is not None:
             samples = np.concatenate([self.pending, samples], axis=1)
         length = max(round(WINDOW_SECONDS * setup.fs), MIN_SAMPLES)
@@ -112,17 +105,17 @@ class Accumulator:
         self.pending, self.marks, self.unbroken = None, (), False
         if pending is None or self.setup is None or not whole:
             return []
-        if pending.shape[1] < max(MIN_SAMPLES, round(SHORTEST_SECONDS * self.setup.fs)):
+        if pending.shape[1] < fewest_samples(self.setup.fs):
             return []
         return [Ready(self, self.setup, pending, marks)]
 
-    def _admit(self, ready: Ready, checked: _Checked) -> list[str]:
+    def _admit(self, ready: Ready, window: Checked, look: Look) -> list[str]:
         """What happened in a window, which is "used" if the search is to have it."""
-        quality, row, codes, look = checked
         for code in _ON_CHANNELS:
-            if code in codes:
-                self.on_channels[code] = self.on_channels.get(code, 0) + quality.faults[code][row]
-        codes = self._with_past(ready, quality, row, codes)
+            if code in window.findings:
+                faults = window.quality.faults[code][window.row]
+                self.on_channels[code] = self.on_channels.get(code, 0) + faults
+        codes = self._with_past(ready, window)
         if not look.usable.any():
             refusals = [f"refused:{code}" for code in codes]
             return codes + refusals + ["spoiled"] * ("warming-up" not in codes)
@@ -139,18 +132,15 @@ class Accumulator:
         if search.found and self.windows.recent.get("spoiled", 0) & 0b111 == 0b111:
             search.interrupt()
 
-    def _with_past(self, ready: Ready, quality: Quality, row: int, codes: list[str]) -> list[str]:
+    def _with_past(self, ready: Ready, window: Checked) -> list[str]:
         """The window's own findings, and those that only the windows before it reveal."""
         previous, self.checksum = self.checksum, zlib.crc32(ready.eeg.tobytes())
-        found = {*codes, *ready.marks, *["stale"] * (previous == self.checksum)}
-        if not quality.usable[row].any():
-            found.discard("stale")
-        if "warming-up" in found and self.usual_swing and not quality.low_passed[row]:
+        had_signal, repeats = self.usual_swing, previous == self.checksum or "stale" in ready.marks
+        window, self.usual_swing = window.after(self.usual_swing, repeats=repeats)
+        found = {*window.findings, *(code for code in ready.marks if code != "stale")}
+        if "warming-up" in found and had_signal and not window.quality.low_passed[window.row]:
             # Only a stock headband restarts its buffer; anything else is coming out of a dropout.
             found = found - {"warming-up"} | {"flat"}
-        if "mains" not in found:
-            self.usual_swing, leapt = follow_swing(self.usual_swing, float(quality.swing[row]))
-            found |= {"artefact"} if leapt else set()
         return sorted(found)
 
     def _search_for(self, setup: Setup) -> Search:
@@ -166,71 +156,59 @@ class Accumulator:
         return self.search
 
 
+def as_stored(eeg: Floats) -> Powers:
+    """Packets are stored as 32-bit floats, and a file must give the same answer as they do."""
+    return np.where(is_missing(eeg), np.nan, eeg).astype(np.float32)
+
+
 def weigh(windows: Sequence[Ready]) -> None:
     """Add each window to its accumulator, in order. Those that are alike are checked together."""
     first = 0
     while first < len(windows):
         last, values = first, 0
-        while last < len(windows) and values < _BATCH_VALUES:
+        while last < len(windows) and values < BATCH_VALUES:
             last, values = last + 1, values + windows[last].eeg.size
         batch, first = windows[first:last], last
-        groups: defaultdict[tuple[Setup, int, bool], list[int]] = defaultdict(list)
-        for index, ready in enumerate(batch):
-            groups[ready.setup, ready.eeg.shape[1], "clipped" in ready.marks].append(index)
-        checked: dict[int, _Checked] = {}
-        for (setup, _, clipped), indices in groups.items():
-            eeg = np.array([batch[index].eeg for index in indices], dtype=float)
-            checked.update(zip(indices, _check(eeg, setup, clipped), strict=True))
+        checked: dict[int, tuple[Checked, Look]] = {}
+        for group in alike(enumerate(batch), lambda each: each[1].kind):
+            indices, same = zip(*group, strict=True)
+            checked.update(zip(indices, _check(same), strict=True))
         for turn in turns(ready.accumulator for ready in batch):
-            _add([(batch[index], checked[index]) for index in turn])
+            _add([(batch[index], *checked[index]) for index in turn])
 
 
-def turns(owners: Iterable[Hashable]) -> list[list[int]]:
-    """The places of every owner's first item, then of every second one: each turn is a batch."""
-    found: list[list[int]] = []
-    seen: dict[Hashable, int] = {}
-    for index, owner in enumerate(owners):
-        turn = seen[owner] = seen.get(owner, -1) + 1
-        if turn == len(found):
-            found.append([])
-        found[turn].append(index)
-    return found
-
-
-def _add(windows: Iterable[tuple[Ready, _Checked]]) -> None:
+def _add(windows: Iterable[tuple[Ready, Checked, Look]]) -> None:
     """No two of these are of one accumulator."""
     admitted, looks = [], {}
-    for ready, checked in windows:
+    for ready, window, look in windows:
         search = ready.accumulator._search_for(ready.setup)
-        events = ready.accumulator._admit(ready, checked)
+        events = ready.accumulator._admit(ready, window, look)
         admitted.append((ready.accumulator, search, events))
         if "used" in events:
-            looks[search] = checked.look
+            looks[search] = look
     add_each(looks)
     for accumulator, search, events in admitted:
         accumulator._close(search, events)
 
 
-def _check(eeg: Floats, setup: Setup, clipped: bool) -> Iterable[_Checked]:
+def _check(same: Sequence[Ready]) -> Iterable[tuple[Checked, Look]]:
+    (setup, samples, clipped), eeg = same[0].kind, np.array([each.eeg for each in same], float)
     fs, frequencies = setup.fs, setup.frequencies
     model = uncalibrated("reference", frequencies, fs) if frequencies else None
-    quality, readings = gate(
-        eeg, fs, frequencies, model, stock_chain=setup.stock_chain, clipped=clipped
-    )
+    gated = gate(eeg, fs, frequencies, model, stock_chain=setup.stock_chain, clipped=clipped)
+    quality = gated.quality
     spectra = fine_spectra(quality.eeg, fs, quality.low_passed, bin_count(fs, frequencies))
     power = spectra.real**2 + spectra.imag**2
-    step, seconds = float(quality.hertz[1]), eeg.shape[-1] / fs
-    for row, codes in enumerate(quality.findings()):
-        usable, low_passed = quality.usable[row], bool(quality.low_passed[row])
+    for row, window in enumerate(gated.windows()):
         look = Look(
             spectra[row],
             power[row],
             quality.power[row],
-            step,
-            usable,
-            low_passed,
-            "mains" in codes,
-            seconds,
-            readings[row],
+            float(quality.hertz[1]),
+            window.usable,
+            bool(quality.low_passed[row]),
+            "mains" in window.findings,
+            samples / fs,
+            window.reading,
         )
-        yield _Checked(quality, row, codes, look)
+        yield window, look

@@ -17,10 +17,10 @@ from scipy import special
 from decoder.answer.floors import step_for
 from decoder.answer.long_run import BINS_PER_HZ, WINDOW_SECONDS, Powers, bin_count, fine_spectra
 from decoder.answer.narrow_lines import Places, places_for
-from decoder.checks.gate import SHORTEST_SECONDS, gate, uncalibrated
+from decoder.checks.gate import fewest_samples, gate, uncalibrated
 from decoder.filters import STOCK_RATE
 from decoder.spectrum import is_missing
-from decoder.validation import MIN_SAMPLES, Floats, Indices
+from decoder.validation import Floats, Indices
 
 SURE = 0.01
 #: Bins of the fine spectrum to each one that is kept for a cue's picture.
@@ -74,9 +74,18 @@ class CuedTest:
         return self.least_p <= SURE
 
     def add(
-        self, eeg: Floats, fs: float, frequencies: Sequence[float], cue: int, stock_chain: bool
+        self,
+        eeg: Floats,
+        fs: float,
+        frequencies: Sequence[float],
+        cue: int,
+        stock_chain: bool,
+        clipped: bool = False,
     ) -> None:
-        """Take one trial: (channels, samples) at `fs` Hz, NaN for gaps, and its target or -1."""
+        """Take one trial: (channels, samples) at `fs` Hz, NaN for gaps, and its target or -1.
+
+        `stock_chain` and `clipped` are as for `gate`.
+        """
         targets = tuple(map(float, frequencies))
         if not -1 <= cue < len(targets):
             raise ValueError(f"A cue names target {cue}; give 0 to {len(targets) - 1}, or -1.")
@@ -92,7 +101,9 @@ class CuedTest:
         power, surprise = np.zeros(len(places.bins)), np.zeros(len(targets))
         spectrum, total, decided = np.zeros(shape, np.float32), 0.0, set()
         for piece in _pieces(eeg, fs, stock_chain):
-            quality, (reading,) = gate(piece[None], fs, targets, model, stock_chain=stock_chain)
+            quality, (reading,) = gate(
+                piece[None], fs, targets, model, stock_chain=stock_chain, clipped=clipped
+            )
             if reading is None:
                 continue
             seconds, usable = piece.shape[1] / fs, quality.usable[0]
@@ -153,12 +164,11 @@ def _pieces(eeg: Floats, fs: float, stock_chain: bool) -> Iterator[Floats]:
     if missing.mean() > _MOST_BRIDGED:
         edges[1:1] = (np.flatnonzero(np.diff(missing)) + 1).tolist()
     length, grain = round(WINDOW_SECONDS * fs), STOCK_RATE if stock_chain else 1
-    shortest = max(MIN_SAMPLES, round(SHORTEST_SECONDS * fs))
     for start, end in pairwise(edges):
         for first in range(start, end, length):
             size = min(length, end - first)
             size -= size % grain if size > grain else 0
-            if size >= (shortest if first == start else length // 2):
+            if size >= (fewest_samples(fs) if first == start else length // 2):
                 yield eeg[:, first : first + size]
 
 

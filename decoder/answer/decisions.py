@@ -7,16 +7,13 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decoder.batching import BATCH_VALUES
 from decoder.checks.findings import in_order
-from decoder.checks.gate import SHORTEST_SECONDS, gate, read, uncalibrated
+from decoder.checks.gate import fewest_samples, gate, uncalibrated
 from decoder.checks.learning import Learning
-from decoder.checks.quality import follow_swing
 from decoder.checks.stray_lines import Lines
 from decoder.spectrum import alpha_share
-from decoder.validation import MIN_SAMPLES, Floats, check_number, check_rate, check_windows
-
-# Windows wait until they hold this many samples, and are then checked together.
-_BATCH_VALUES = 1 << 17
+from decoder.validation import Floats, check_number, check_rate, check_windows
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +25,7 @@ class Window:
     best: float | None
     decision: float | None
     p_value: float | None
-    """None where no channel was usable."""
+    """None where the gate refused it."""
     findings: tuple[str, ...]
     channels: tuple[int, ...]
     """The channels that were decoded."""
@@ -55,7 +52,7 @@ class Decisions:
         adapt: bool = True,
     ) -> None:
         self._fs = check_rate(fs)
-        self._shortest = max(MIN_SAMPLES, round(SHORTEST_SECONDS * self._fs))
+        self._shortest = fewest_samples(self._fs)
         self._length = round(check_number("The window in seconds", window, 0, 3600) * self._fs)
         if self._length < self._shortest:
             raise ValueError(
@@ -119,7 +116,7 @@ class Decisions:
         self._waiting.append((start, np.concatenate(self._pieces, axis=1), self._clipped))
         self._offset += self._held
         self._pieces, self._held, self._clipped = [], 0, False
-        full = len(self._waiting) * self._length * len(self._waiting[0][1]) >= _BATCH_VALUES
+        full = len(self._waiting) * self._length * len(self._waiting[0][1]) >= BATCH_VALUES
         return self._decode_waiting() if full else []
 
     def _decode_waiting(self) -> list[Window]:
@@ -133,37 +130,34 @@ class Decisions:
     def _decode(self, starts: Sequence[float], eeg: Floats, clipped: bool) -> list[Window]:
         setup = self._method, self._frequencies, self.lines.corrected(self._fs)
         frozen = uncalibrated(*setup) if self._frequencies and not self._adapts else None
-        quality, readings = gate(
+        gated = gate(
             eeg, self._fs, self._frequencies, frozen, stock_chain=self._stock_chain, clipped=clipped
         )
-        seconds, shares = eeg.shape[-1] / self._fs, alpha_share(quality.hertz, quality.power)
+        shares = alpha_share(gated.quality.hertz, gated.quality.power)
         windows = []
-        for row, (codes, reading) in enumerate(zip(quality.findings(), readings, strict=True)):
-            used = np.flatnonzero(quality.usable[row])
-            if used.size and self._last is not None and np.array_equal(eeg[row], self._last):
-                codes.append("stale")
-            self._last = eeg[row]
-            if "mains" not in codes:
-                self._usual_swing, leapt = follow_swing(self._usual_swing, quality.swing[row])
-                codes += ["artefact"] * bool(leapt)
-            fit = "stale" not in codes and "artefact" not in codes
+        for start, window, share in zip(starts, gated.windows(), shares, strict=True):
+            repeats = self._last is not None and np.array_equal(window.eeg, self._last)
+            self._last = window.eeg
+            window, self._usual_swing = window.after(self._usual_swing, repeats=repeats)
+            codes, reading, used = window.findings, window.reading, np.flatnonzero(window.usable)
+            fit = "artefact" not in codes
             if self._adapts:
                 model = self._learning.model(*setup)
                 if "stale" not in codes:
-                    self._learning.move_on(quality.eeg[row] if fit else None, quality.usable[row])
-                (reading,) = read(quality, model, slice(row, row + 1))
+                    self._learning.move_on(window.eeg if fit else None, window.usable)
+                reading = window.read_by(model)
             best = self._frequencies[reading.best] if reading else None
             withheld = self.lines.withholds(self._fs, reading.best) if reading else None
             windows.append(
                 Window(
-                    starts[row],
-                    seconds,
+                    start,
+                    eeg.shape[-1] / self._fs,
                     best,
                     best if reading and reading.significant and not withheld else None,
                     reading.p_value if reading else None,
                     in_order([*codes, withheld or ""]),
                     tuple(used.tolist()),
-                    float(shares[row, used].mean()) if used.size and fit else None,
+                    float(share[used].mean()) if used.size and fit else None,
                 )
             )
         return windows

@@ -6,18 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.answer.accumulator import Accumulator, Ready, Setup, weigh
+from decoder.answer.accumulator import Accumulator, Ready, Setup, as_stored, weigh
 from decoder.answer.judging import overall
 from decoder.answer.picture import picture
 from decoder.answer.result import Answer
 from decoder.answer.words import Obstacles, explain
-from decoder.checks.gate import SHORTEST_SECONDS, uncalibrated
+from decoder.batching import BATCH_VALUES
+from decoder.checks.gate import fewest_samples, uncalibrated
 from decoder.checks.stray_lines import Lines
 from decoder.filters import STOCK_RATE
-from decoder.validation import MIN_SAMPLES, Floats, check_rate
-
-_BLOCK_VALUES = 1 << 17
-_MOST_CHANNELS = 512
+from decoder.validation import MAX_CHANNELS, Floats, check_rate
 
 
 class Diagnosis:
@@ -55,11 +53,11 @@ class Diagnosis:
                 f"Each block must be ({count} channels, samples), not {samples.shape}."
             )
         self._setup = self._setup._replace(channels=count)
-        step = max(_BLOCK_VALUES // count, 1)
+        step = max(BATCH_VALUES // count, 1)
         for first in range(0, samples.shape[1], step):
             part = samples[:, first : first + step].astype(float)
             self._waiting += self._accumulator.feed(part, self._setup, ["clipped"] * clipped)
-            if sum(ready.eeg.size for ready in self._waiting) >= _BLOCK_VALUES:
+            if sum(ready.eeg.size for ready in self._waiting) >= BATCH_VALUES:
                 self._weigh()
 
     def cut(self, gap: bool = False) -> None:
@@ -67,11 +65,10 @@ class Diagnosis:
         self._waiting += self._accumulator.cut()
         self._accumulator.breaks += gap
 
-    def add_trial(self, eeg: Floats, target: int) -> None:
+    def add_trial(self, eeg: Floats, target: int, clipped: bool = False) -> None:
         """Take a cued trial's (channels, samples), in the order of onsets; -1 is rest."""
-        setup = self._setup
-        samples = np.where(np.abs(eeg) < 1e30, eeg, np.nan).astype(np.float32).astype(float)
-        self._accumulator.cued.add(samples, setup.fs, setup.frequencies, target, setup.stock_chain)
+        (fs, frequencies, _, stock_chain, _), samples = self._setup, as_stored(eeg).astype(float)
+        self._accumulator.cued.add(samples, fs, frequencies, target, stock_chain, clipped)
 
     def answer(self, obstacles: Obstacles | None = None) -> Answer:
         """The answer for all that was fed, with its picture. It ends the last stretch."""
@@ -79,7 +76,7 @@ class Diagnosis:
         self._weigh()
         obstacles = obstacles or Obstacles()
         if not self._accumulator.windows.steps and not obstacles.blocked:
-            shortest = max(MIN_SAMPLES, round(SHORTEST_SECONDS * self._setup.fs))
+            shortest = fewest_samples(self._setup.fs)
             blocked = f"The recording is too short: decoding needs {shortest} samples."
             obstacles = obstacles._replace(blocked=blocked)
         answer = explain(overall(self._accumulator), obstacles)
@@ -134,9 +131,9 @@ def _checked(eeg: ArrayLike) -> np.ndarray:
         raise ValueError(f"The signal must hold real numbers, not {samples.dtype}.")
     if samples.ndim != 2 or not len(samples):
         raise ValueError(f"The signal must be (channels, samples), not {samples.shape}.")
-    if len(samples) > min(_MOST_CHANNELS, max(samples.shape[1], 1)):
+    if len(samples) > min(MAX_CHANNELS, max(samples.shape[1], 1)):
         raise ValueError(
-            f"The signal must be (channels, samples) with at most {_MOST_CHANNELS} channels, "
+            f"The signal must be (channels, samples) with at most {MAX_CHANNELS} channels, "
             f"not {samples.shape}; transpose it if its rows are samples."
         )
     return samples

@@ -76,15 +76,17 @@ class History:
         frequencies: Sequence[float],
         target: int,
         stock_chain: bool = False,
+        clipped: bool = False,
     ) -> None:
         """Take a cued trial, in the order of onsets. When packets are added makes no difference.
 
         `eeg` is (channels, samples) at `fs` Hz, with NaN for gaps. `target` is an index into
-        `frequencies` (Hz), or -1 for rest. With `stock_chain`, give whole seconds.
+        `frequencies` (Hz), or -1 for rest. With `stock_chain`, give whole seconds. `clipped` says
+        that the headband saw its converter at a rail.
         """
         samples, fs = np.atleast_2d(np.asarray(eeg, dtype=float)), check_rate(fs)
         self.accumulator.cued.add(
-            samples, fs, frequencies, target, stock_chain and fs == STOCK_RATE
+            samples, fs, frequencies, target, stock_chain and fs == STOCK_RATE, clipped
         )
         self._summed = None
 

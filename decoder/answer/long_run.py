@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from decoder.checks.quality import Mask
 from decoder.filters import STOCK_CORNERS, STOCK_RATE
 from decoder.reference import restarts
-from decoder.validation import Floats
+from decoder.validation import Floats, Mask
 
 WINDOW_SECONDS = 4.0
 #: Bins a hertz. A line that falls between two loses 5% of its power.

@@ -13,9 +13,8 @@ from decoder.answer.long_run import BINS_PER_HZ, LongRun, Powers, Spectra
 from decoder.answer.narrow_lines import Line, Places, Sighting
 from decoder.answer.pooling import NULL_SHAPE
 from decoder.checks.gate import Reading
-from decoder.checks.quality import Mask
 from decoder.checks.stray_lines import Lines, explain_lines
-from decoder.validation import Floats
+from decoder.validation import Floats, Mask
 
 #: The log likelihood ratio at which a response is shown. With none, the chance of ever reaching
 #: it is one in 50 by Ville's inequality, as far as the model holds; docs/verdicts.md measures it.

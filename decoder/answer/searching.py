@@ -1,6 +1,5 @@
 """Taking many searches through their next window, step by step together."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from decoder.answer.long_run import LongRun, worth
 from decoder.answer.narrow_lines import Sighting
 from decoder.answer.peaks import peaks
 from decoder.answer.search import MEMORY, Look, Search
+from decoder.batching import alike
 from decoder.validation import Floats
 
 
@@ -22,27 +22,24 @@ def add_each(looks: Mapping[Search, Look]) -> None:
     for search, look in looks.items():
         search.average(look)
     due = (search for search, look in looks.items() if search.is_survey_due(look))
-    for alike in _alike(due, lambda each: step_for(each.surveyed()[0].seconds)):
-        _survey(alike, looks)
+    for group in _alike(due, lambda each: step_for(each.surveyed()[0].seconds)):
+        _survey(group, looks)
 
     searching = [search for search in looks if search.frequencies]
     due = (search for search in searching if search.follow(looks[search]))
-    for alike in _alike(due, lambda each: (each.places(), len(each.turning()))):
-        steady = narrow_lines.steadiness(np.array([each.turning() for each in alike]))
-        for search, seen in _sight({each: each.recent for each in alike}, MEMORY, steady):
+    for group in _alike(due, lambda each: (each.places(), len(each.turning()))):
+        steady = narrow_lines.steadiness(np.array([each.turning() for each in group]))
+        for search, seen in _sight({each: each.recent for each in group}, MEMORY, steady):
             search.take_present(seen)
-    for alike in _alike(filter(Search.is_whole_due, searching), Search.places):
-        for search, seen in _sight({each: each.whole for each in alike}, np.inf, 0.0):
+    for group in _alike(filter(Search.is_whole_due, searching), Search.places):
+        for search, seen in _sight({each: each.whole for each in group}, np.inf, 0.0):
             search.keep(seen)
     for search in searching:
         search.judge_clarity()
 
 
 def _alike(searches: Iterable[Search], kind: Callable[[Search], Hashable]) -> list[list[Search]]:
-    groups: defaultdict[Hashable, list[Search]] = defaultdict(list)
-    for search in searches:
-        groups[search.whole.power.shape, kind(search)].append(search)
-    return list(groups.values())
+    return alike(searches, lambda search: (search.whole.power.shape, kind(search)))
 
 
 def _survey(searches: Sequence[Search], looks: Mapping[Search, Look]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from decoder.checks.findings import FINDINGS
-from decoder.checks.gate import SHORTEST_SECONDS, gate
-from decoder.validation import MIN_SAMPLES, Floats
+from decoder.checks.gate import fewest_samples, gate
+from decoder.validation import Floats
 
 # The first of these that a channel has is its word.
 _WORDS = {
@@ -28,10 +28,21 @@ class Contact(NamedTuple):
 
 
 def contacts(
-    eeg: Floats, fs: float, frequencies: Sequence[float], *, stock_chain: bool, clipped: bool
+    eeg: Floats,
+    fs: float,
+    frequencies: Sequence[float],
+    *,
+    stock_chain: bool,
+    clipped: bool,
+    stale: bool,
 ) -> list[Contact]:
-    """The contact of each channel of (channels, samples) at `fs` Hz; the rest is as for `gate`."""
-    if eeg.shape[-1] < max(MIN_SAMPLES, SHORTEST_SECONDS * fs):
+    """The contact of each channel of (channels, samples) at `fs` Hz; the rest is as for `gate`.
+
+    `stale` says that the gate refused the headband's latest packet as a repeat.
+    """
+    if stale:
+        return [Contact("frozen", "bad", FINDINGS["stale"].advice)] * len(eeg)
+    if eeg.shape[-1] < fewest_samples(fs):
         return [Contact("starting", "pending")] * len(eeg)
     # Together, a channel that copies another shows. Apart, hum on just one channel does.
     together, apart = (

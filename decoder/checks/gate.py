@@ -1,6 +1,6 @@
 """The one way from samples to a decision: check the signal, then decode what is left of it."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from decoder.checks.quality import Quality, assess
+from decoder.checks.quality import Quality, assess, follow_swing
 from decoder.model import UNDECIDED, Evidence, Model
 from decoder.registry import create
-from decoder.validation import Floats, Mask
+from decoder.validation import MIN_SAMPLES, Floats, Mask
 
 SHORTEST_SECONDS = 0.25
 # The findings that make a channel unusable; the first that a refused window has is its cause.
-_CAUSES = ("warming-up", "clipped", "flat", "mains", "gap")
+_CAUSES = ("stale", "warming-up", "clipped", "flat", "mains", "gap")
 _USUAL_ALPHA_HZ = (8.5, 11.5)
 _ALPHA_DISCOUNT = 0.75
 # Samples on each side that are used to interpolate between two.
@@ -44,6 +44,49 @@ class Reading(NamedTuple):
         return self._replace(p_value=self.p_value ** powers[self.best], target_p=target_p)
 
 
+class Checked(NamedTuple):
+    """What the gate made of one window, which is that `row` of `quality`."""
+
+    quality: Quality
+    row: int
+    usable: Mask
+    """(channels,); none, if the window is refused."""
+    findings: list[str]
+    reading: Reading | None
+
+    @property
+    def eeg(self) -> Floats:
+        """(channels, samples), with short gaps bridged."""
+        return self.quality.eeg[self.row]
+
+    @property
+    def refusal(self) -> str | None:
+        """The code of the finding for which it is refused, or None."""
+        if self.usable.any():
+            return None
+        return next((code for code in _CAUSES if code in self.findings), "gap")
+
+    def after(self, usual_swing: float | None, *, repeats: bool) -> tuple[Self, float | None]:
+        """With the checks that need the signal's past; and the usual swing from now on.
+
+        `repeats` says that it holds the very samples of the window before. It is then refused,
+        unless it is a pure tone, whose windows are rightly all alike.
+        """
+        window = self
+        if repeats and self.usable.any() and not self.quality.is_pure_tone(self.row):
+            nothing = np.zeros_like(self.usable)
+            window = self._replace(usable=nothing, findings=[*self.findings, "stale"], reading=None)
+        if "mains" not in self.findings:
+            usual_swing, leapt = follow_swing(usual_swing, self.quality.swing.item(self.row))
+            if leapt and "artefact" not in self.findings:
+                window = window._replace(findings=[*window.findings, "artefact"])
+        return window, usual_swing
+
+    def read_by(self, model: Model) -> Reading | None:
+        """What another `model` makes of it, such as its wearer's own; None if it is refused."""
+        return _read(model, self.eeg[None], self.usable[None])[0]
+
+
 class Gated(NamedTuple):
     """What the gate made of some windows."""
 
@@ -51,10 +94,14 @@ class Gated(NamedTuple):
     readings: list[Reading | None]
     """For each window; None where it was refused, or no model was given."""
 
+    def windows(self) -> list[Checked]:
+        """Each by itself, in order."""
+        rows = zip(self.quality.usable, self.quality.findings(), self.readings, strict=True)
+        return [Checked(self.quality, row, *each) for row, each in enumerate(rows)]
+
     def refusals(self) -> list[str | None]:
         """For each window, the code of the finding for which it was refused, or None."""
-        rows = zip(map(np.any, self.quality.usable), self.quality.findings(), strict=True)
-        return [None if passed else cause_of_refusal(codes) for passed, codes in rows]
+        return [window.refusal for window in self.windows()]
 
     def silenced(self) -> Floats:
         """(windows, channels, samples) with the unusable channels flat, for calibrating on."""
@@ -92,6 +139,8 @@ def gate(
     `in_step` says that each window starts at the same time after the flicker's onset, once it is
     moved by `advance`, a fraction of a sample. With `part`, all samples are checked but only those
     are kept: so a trial is cut from the stock filter's whole seconds.
+
+    Whoever follows a signal from window to window then takes each through `Checked.after`.
     """
     quality = assess(eeg, fs, frequencies, stock_chain, clipped)
     if advance:
@@ -101,26 +150,17 @@ def gate(
         quality = replace(quality, eeg=quality.eeg[..., part])
     if model is None:
         return Gated(quality, [None] * len(eeg))
-    readings = read(quality, model, false_alarm=false_alarm, longest=longest, in_step=in_step)
-    return Gated(quality, readings)
+    kept = quality.eeg[..., -longest if longest else 0 :]
+    return Gated(quality, _read(model, kept, quality.usable, false_alarm, in_step))
 
 
-def read(
-    quality: Quality,
-    model: Model,
-    windows: slice = slice(None),
-    *,
-    false_alarm: float | None = None,
-    longest: int | None = None,
-    in_step: bool = False,
+def _read(
+    model: Model, eeg: Floats, usable: Mask, false_alarm: float | None = None, in_step: bool = False
 ) -> list[Reading | None]:
-    """The second half of `gate`, for checked `windows` that each have a model of their own."""
-    eeg, usable = quality.eeg[windows], quality.usable[windows]
     readings: list[Reading | None] = [None] * len(eeg)
     passed = np.flatnonzero(usable.any(axis=1))
     if passed.size:
-        samples = eeg[passed, :, -longest if longest else 0 :]
-        evidence = model.evidence(samples, usable=usable[passed], in_step=in_step)
+        evidence = model.evidence(eeg[passed], usable=usable[passed], in_step=in_step)
         for window, reading in zip(
             passed.tolist(), _readings(evidence, false_alarm or model.false_alarm), strict=True
         ):
@@ -129,9 +169,9 @@ def read(
 
 
 def read_each(models: Sequence[Model], eeg: Floats, usable: Mask) -> list[Reading]:
-    """As `read`, for windows that passed the checks and that each have their own wearer's model.
+    """Decode windows that have passed the checks, each by its own wearer's model.
 
-    `eeg` and `usable` are their rows of `Quality`.
+    `eeg` (models, channels, samples) and `usable` (models, channels) are as the gate left them.
     """
     return _readings(models[0].evidence_of_each(models, eeg, usable), models[0].false_alarm)
 
@@ -147,10 +187,9 @@ def _readings(evidence: Evidence, false_alarm: float) -> list[Reading]:
     ]
 
 
-def cause_of_refusal(codes: Iterable[str]) -> str:
-    """Among the findings' `codes` of a refused window, the one that best explains it."""
-    present = set(codes)
-    return next((code for code in _CAUSES if code in present), "gap")
+def fewest_samples(fs: float) -> int:
+    """How many samples at `fs` Hz the shortest window has that can be decoded."""
+    return max(MIN_SAMPLES, int(SHORTEST_SECONDS * fs))
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,5 @@
 """A wearer's own model, which never judges a window that it has learned from."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,14 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from decoder.batching import batches
 from decoder.checks.gate import Reading, read_each, uncalibrated
-from decoder.checks.quality import Mask
 from decoder.model import Model
-from decoder.validation import Floats
+from decoder.validation import Floats, Mask
 from decoder.wearer import WearerSummary
-
-# Samples judged at once, which bounds memory however many wearers there are.
-_BATCH_VALUES = 1 << 17
 
 
 @dataclass(eq=False)
@@ -81,19 +77,17 @@ def read_and_learn(visits: Mapping[int, Visit]) -> dict[int, Reading | Exception
 
     No two may be of one wearer. They are batched across wearers, and one that fails does so alone.
     """
-    groups: defaultdict[Hashable, dict[int, Visit]] = defaultdict(dict)
-    for index, visit in visits.items():
-        own = visit.learning
-        groups[own.method, own.frequencies, own.fs, visit.eeg.shape][index] = visit
+
+    def kind(index: int) -> Hashable:
+        own = visits[index].learning
+        return own.method, own.frequencies, own.fs, visits[index].eeg.shape
+
     results: dict[int, Reading | Exception | None] = dict.fromkeys(visits)
-    for group in groups.values():
-        indices = list(group)
-        size = max(1, _BATCH_VALUES // group[indices[0]].eeg.size)
-        for first in range(0, len(indices), size):
-            batch = {index: group[index] for index in indices[first : first + size]}
-            failed = _learn(batch)
-            passed = {i: each for i, each in batch.items() if i not in failed and each.usable.any()}
-            results |= failed | _read(passed)
+    for indices in batches(visits, kind, lambda index: visits[index].eeg.size):
+        batch = {index: visits[index] for index in indices}
+        failed = _learn(batch)
+        passed = {i: each for i, each in batch.items() if i not in failed and each.usable.any()}
+        results |= failed | _read(passed)
     return results
 
 

@@ -45,6 +45,8 @@ class Observation:
     """Whether the reference learns its wearer, or stays as it was made."""
     ticks: int | None = None
     """The headband's microsecond counter, modulo 2³⁰."""
+    stale: bool = False
+    """Whether it is known to repeat a packet that is not among those given."""
 
     def usable_scores(self) -> dict[float, float]:
         """The scores that are numbers."""

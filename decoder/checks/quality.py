@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder.filters import MAINS, STOCK_RATE
 from decoder.spectrum import alias, band_power, bridge_gaps, is_missing, moving_mean, power_spectrum
-from decoder.validation import Floats
-
-Mask = NDArray[np.bool_]
+from decoder.validation import Floats, Mask
 
 EEG_BAND = (4.0, 45.0)
 # Above these shares of a window, a channel is left out of decoding.
@@ -32,6 +29,8 @@ _WARM_UP_SECONDS = 0.5
 _RINGING, _SETTLED = slice(1, 8), slice(16, None)
 _RINGING_OVER_SETTLED = 6.0
 _FROM_REST = 0.01
+# A made-up signal has next to no power outside a few lines, each three bins wide.
+_TONE_BINS, _BESIDE_TONES = 12, 1e-5
 # The headband's converter saturates at 0 and, with a few counts of jitter, in this range.
 _ADC_CEILING = (3735.0, 3765.0)
 # A swing this wide, in counts, spans the converter's range (0 to about 3760).
@@ -63,6 +62,13 @@ class Quality:
             for window in np.flatnonzero(found.any(axis=1)).tolist():
                 codes[window].append(code)
         return codes
+
+    def is_pure_tone(self, window: int) -> bool:
+        """Whether its usable channels are a noiseless test signal, which no amplifier measures."""
+        in_band = (self.hertz >= EEG_BAND[0]) & (self.hertz <= EEG_BAND[1])
+        power = np.sort(self.power[window, self.usable[window]][:, in_band])
+        beside = power[:, : power.shape[1] - min(_TONE_BINS, power.shape[1] // 3)]
+        return bool(beside.size and beside.sum(axis=1).max() < _BESIDE_TONES)
 
 
 def assess(
@@ -123,16 +129,18 @@ def assess(
     return Quality(eeg, faults, usable, swing, low_passed, hertz, power / level[..., None])
 
 
-def follow_swing(usual: float | None, swing: float) -> tuple[float | None, bool]:
-    """Update a headband's usual swing, and say whether this window as a whole is an artefact.
+def follow_swing(
+    usual: float | None, swing: float, leap: float = _ARTEFACT_OVER_USUAL
+) -> tuple[float | None, bool]:
+    """Update a headband's usual swing, and say whether this one is over `leap` times as wide.
 
     A lasting change, such as a new gain, becomes the usual within a few windows.
     """
     if not 0 < swing < np.inf:
         return usual, False
-    if usual is None:
+    if not usual:
         return swing, False
-    return usual**0.8 * swing**0.2, swing > _ARTEFACT_OVER_USUAL * usual
+    return usual**0.8 * swing**0.2, swing > leap * usual
 
 
 def _on_every_usable(found: Mask, usable: Mask) -> Mask:

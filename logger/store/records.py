@@ -47,6 +47,11 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     #: Whether another headband was sending under the same name.
     name_clash: bool = False
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether analysis found that it only repeats the packet before."""
+        return self.verdict is not None and "stale" in self.verdict.findings
+
     def view(self) -> dict[str, Any]:
         """The packet as the HTTP API lists it, without samples."""
         packet, verdict = self.packet, self.verdict

@@ -71,16 +71,19 @@ class Comparison:
     def _observe(self, record: Record) -> Observation:
         seen = observation(record, self._setup.frequencies, adapt=self._setup.adapt)
         targets = tuple(self._recipe.frequencies) or seen.frequencies
-        return dataclasses.replace(seen, frequencies=targets)
+        return dataclasses.replace(seen, frequencies=targets, stale=record.is_stale)
 
     def _recut(self, whole: list[_Cut], seconds: float) -> list[_Cut]:
         """Windows that do not overlap, going on from where the last page's ended."""
         resume = whole[len(self._carried) - 1].end - self._unused if self._carried else -math.inf
-        cuts = list(_windows([cut for cut in whole if cut.end > cut.start], seconds, resume))
+        # Cut anew, repeated samples would no longer show as such, so their packets stay whole.
+        stale = [cut for cut in whole[len(self._carried) :] if cut.record.is_stale]
+        fresh = [cut for cut in whole if cut.end > cut.start and not cut.record.is_stale]
+        cuts = list(_windows(fresh, seconds, resume))
         resume = max(cuts[-1].end if cuts else resume, whole[-1].end - seconds)
         self._carried = [cut.record for cut in whole[:-1] if cut.end > resume] + [whole[-1].record]
         self._unused = whole[-1].end - resume
-        return cuts
+        return sorted(cuts + stale, key=lambda cut: cut.end)
 
     def _count(self, cut: _Cut, check: Check, packet_end: float) -> Decision:
         record = cut.record
@@ -108,6 +111,7 @@ def _windows(packets: Sequence[_Cut], seconds: float, resume: float) -> Iterator
     """Cut the stitched signal, from the time `resume` on."""
     middles = np.array([(cut.start + cut.end) / 2 for cut in packets])
     stock = any(cut.seen.stock_chain for cut in packets)
+    clipped = [cut for cut in packets if cut.seen.clipped]
     for stretch in timeline.stitch(cut.record.packet for cut in packets):
         length = max(1, round(seconds * stretch.fs))
         # The stock filter restarts each second, and its windows are expected to begin with one.
@@ -125,7 +129,7 @@ def _windows(packets: Sequence[_Cut], seconds: float, resume: float) -> Iterator
                 decision=nearest.seen.device_decision(),
                 stock_chain=nearest.seen.stock_chain,
                 unit=stretch.unit,
-                clipped=nearest.seen.clipped,
+                clipped=any(cut.start < end and start < cut.end for cut in clipped),
                 adapt=nearest.seen.adapt,
             )
             yield _Cut(seen, nearest.record, start, end)

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from decoder.crosscheck import History
+from decoder.validation import is_same_target
 from logger import timeline
 from logger.store import clock_steps, headbands, trials
 from logger.store.database import Connection
@@ -79,18 +80,18 @@ def _packets(
 def _add(history: History, cue: Cue, found: Sequence[Record], frequencies: Sequence[float]) -> None:
     target = NO_TARGET
     if cue.frequency is not None:
-        # A headband that keeps its targets in 32-bit floats reports 15.8 as 15.80000019.
-        same = np.flatnonzero(np.isclose(frequencies, cue.frequency, rtol=1e-5))
-        if not same.size:
+        same = [k for k, each in enumerate(frequencies) if is_same_target(each, cue.frequency)]
+        if not same:
             return
-        target = int(same[0])
-    fresh = [r.packet for r in found if not (r.verdict and "stale" in r.verdict.findings)]
+        target = same[0]
+    fresh = [record.packet for record in found if not record.is_stale]
     seconds = min(cue.duration, _LONGEST_SECONDS)
     stock = seconds >= 2 and all(packet.stock_chain for packet in fresh)
     if stretches := list(timeline.stitch(fresh)):
         eeg = _cut(stretches, cue.onset, seconds, stock)
+        clipped = any(packet.clipped for packet in fresh)
         with suppress(ValueError):  # such as targets that this sample rate cannot hold
-            history.add_trial(eeg, stretches[-1].fs, frequencies, target, stock_chain=stock)
+            history.add_trial(eeg, stretches[-1].fs, frequencies, target, stock, clipped)
 
 
 def _cut(stretches: Sequence[Stretch], start: float, seconds: float, stock: bool) -> np.ndarray:

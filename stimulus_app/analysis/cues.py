@@ -1,9 +1,9 @@
 """Which target was cued while a window was recorded, and how often decisions named it."""
 
 import bisect
-import math
 from collections.abc import Sequence
 
+from decoder.validation import is_same_target
 from logger.store.trials import Trial
 
 #: The share of a window that must lie in a trial for that trial's cue to count.
@@ -28,6 +28,5 @@ class Cues:
 def count_same(counts: list[int], one: float | None, other: float | None) -> None:
     """Add two targets to [how many were the same, how many could be compared]."""
     if one is not None and other is not None:
-        # A headband that keeps its targets in 32-bit floats reports 15.8 as 15.80000019.
-        counts[0] += math.isclose(one, other, rel_tol=1e-5)
+        counts[0] += is_same_target(one, other)
         counts[1] += 1

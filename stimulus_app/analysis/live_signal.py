@@ -10,9 +10,9 @@ from decoder.checks.contact import contacts
 from decoder.overview import envelope, readable
 from decoder.spectrum import spectrum
 from logger import timeline
-from logger.packet import Packet
 from logger.store import headbands
 from logger.store.database import Connection
+from logger.store.records import Record
 from logger.timeline import Stretch
 from stimulus_app.analysis.channels import channel_names, unit_name
 
@@ -62,15 +62,23 @@ def live_signal(
 
     Packets that ended before the server time `since` are left out, as another wearer's may be.
     """
-    packets, targets = _last_packets(connection, session_id, device_id)
-    packets = [packet for packet in packets if packet.ends_at > since]
+    recent = _last_packets(connection, session_id, device_id)
+    analysed = [record for record in reversed(recent) if record.verdict]
+    targets = next(filter(None, (r.verdict and r.verdict.frequencies for r in analysed)), ())
+    packets = [r.packet for r in recent if r.packet.duration and r.packet.ends_at > since]
     stretches = list(timeline.stitch(packets))
     if not stretches:
         return None
     last, newest = stretches[-1], packets[-1]
     judged = last.eeg[:, -max(1, round(_JUDGED_SECONDS * last.fs)) :]
+    stale = bool(analysed) and analysed[0].is_stale
     found = contacts(
-        judged, last.fs, targets, stock_chain=newest.stock_chain, clipped=newest.clipped
+        judged,
+        last.fs,
+        targets,
+        stock_chain=newest.stock_chain,
+        clipped=newest.clipped,
+        stale=stale,
     )
     hertz, amplitude = spectrum(judged, last.fs, _HERTZ[1])
     shown = hertz >= _HERTZ[0]
@@ -86,24 +94,19 @@ def live_signal(
     return LiveSignal(last.end, _SECONDS, unit_name(newest), listed, targets, channels)
 
 
-def _last_packets(
-    connection: Connection, session_id: int, device_id: int
-) -> tuple[list[Packet], Sequence[float]]:
-    """Those that have samples, in the order of time, and the targets that were last tested."""
+def _last_packets(connection: Connection, session_id: int, device_id: int) -> list[Record]:
+    """In the order of time."""
     newest = headbands.newest_packet(connection, session_id, device_id)
     reach = _SECONDS + _SETTLING_SECONDS
-    packets: list[Packet] = []
-    targets: Sequence[float] = ()
-    held = 0
+    found, held = [], 0
     for record in headbands.records_near(
         connection, newest or 0, reach, _MOST_PACKETS, backwards=True
     ):
-        targets = targets or (record.verdict.frequencies if record.verdict else ())
-        if record.packet.eeg is not None and record.packet.duration:
-            packets.append(record.packet)
-            if (held := held + record.packet.eeg.size) > _MOST_SAMPLES:
-                break
-    return packets[::-1], targets
+        found.append(record)
+        held += 0 if record.packet.eeg is None else record.packet.eeg.size
+        if held > _MOST_SAMPLES:
+            break
+    return found[::-1]
 
 
 def _joined(stretches: Sequence[Stretch]) -> np.ndarray:

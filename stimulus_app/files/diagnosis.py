@@ -167,7 +167,9 @@ def _add_trials(diagnosis: Diagnosis, recording: Recording, targets: int) -> Non
     for first, length, target, _ in sorted(recording.trials):
         count = min(length - skip, round(_LONGEST_TRIAL * recording.fs))
         if targets and target < targets and count > 0:
-            diagnosis.add_trial(recording.read(first + skip, count), target)
+            start, stop = first + skip, first + skip + count
+            clipped = any(span.start < stop and start < span.stop for span in recording.clipped)
+            diagnosis.add_trial(recording.read(start, count), target, clipped)
 
 
 def _decide(

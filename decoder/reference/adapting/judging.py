@@ -1,11 +1,11 @@
 """Any windows, sorted into batches that can be analysed together."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
 
+from decoder.batching import alike
 from decoder.reference.adapting.analysis import Analysis, Context, analyse
 from decoder.reference.adapting.sums import Sums
 from decoder.reference.adapting.wearer import Wearers
@@ -67,8 +67,5 @@ def _alike(
 ) -> Iterator[tuple[Context, Indices]]:
     """The windows that have the same restarts and the same row of `kinds`."""
     for setup, chosen in by_restart(context.setup, eeg):
-        groups = defaultdict(list)
-        for row in np.arange(len(eeg))[chosen].tolist():
-            groups[kinds[row].tobytes()].append(row)
-        for rows in groups.values():
+        for rows in alike(np.arange(len(eeg))[chosen].tolist(), lambda row: kinds[row].tobytes()):
             yield context._replace(setup=setup), np.array(rows)

@@ -40,6 +40,27 @@ def test_each_window_keeps_its_own_findings():
     assert found == [(4, ("gap",), True), (20, ("gap",), False), (28, ("artefact",), True)]
 
 
+@pytest.mark.parametrize("adapt", [True, False])
+def test_a_repeated_window_is_refused_and_the_next_is_not(adapt):
+    first, second = np.split(recording(8), 2, axis=1)
+    first[:, 100] = np.nan
+    windows = decide(np.hstack([first, first, second]), adapt=adapt)
+    assert [(each.best, "stale" in each.findings) for each in windows] == [
+        (12, False),
+        (None, True),
+        (12, False),
+    ]
+
+
+@pytest.mark.parametrize("places", [0, 6])
+def test_a_noiseless_test_tone_is_no_frozen_headband(places):
+    angle = 2 * np.pi * 12 * np.arange(250) / 250
+    tone = np.tile(500 * np.sin(angle) + 100 * np.sin(2 * angle), (1, 20)).round(places)
+    answer, windows = decode([tone], 250)
+    assert [(each.decision, each.findings) for each in windows] == [(12, ())] * 5
+    assert (answer.state, answer.findings) == ("responding", ())
+
+
 @pytest.mark.parametrize(
     ("options", "words"), [({"window": 0.01}, "too short"), ({"method": "trca"}, "calib")]
 )

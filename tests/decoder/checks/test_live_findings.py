@@ -108,6 +108,7 @@ def test_a_burst_and_a_wholly_wild_window_are_artefacts():
 def test_repeated_samples_are_stale_and_add_no_evidence():
     checks, answers = follow([packet(wearer(4))] * 30)
     assert [each.findings for each in checks] == [()] + [("stale",)] * 29
+    assert [(each.verdict, each.p_value) for each in checks[1:]] == [("unverifiable", None)] * 29
     assert (answers[-1].state, answers[-1].windows) == ("bad-signal", 1)
 
 

@@ -1,6 +1,8 @@
 """Each kind of bad signal meets the same end, whichever way it comes."""
 
+import ast
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,12 @@ from decoder.filters import stock_chain
 from decoder.synthetic import Flicker, SyntheticEeg, adc_counts, off_head
 from logger.packet import Packet
 from logger.store import records
+from logger.store.analyses import Recipe
+from logger.store.packet_queue import Setup
+from stimulus_app.analysis import answers
+from stimulus_app.analysis.comparison import Comparison
+from stimulus_app.analysis.live_signal import live_signal
+from stimulus_app.analysis.offline import catch_up
 from stimulus_app.cli import flickerlab
 from stimulus_app.experiments.design import parse_design
 from stimulus_app.provisioning import headband_calibration
@@ -92,7 +100,9 @@ def lab_with(store, made, name, chosen):
 
 
 def decoded(made, path):
-    """What `decode --json` makes of the packets as a log."""
+    """What `decode --json` makes of a log of those packets that do not overlap."""
+
+    apart = made[:: round(made[0].duration)]
 
     def body(packet):
         eeg, scores = packet.eeg[0].tolist(), packet.scores
@@ -101,7 +111,7 @@ def decoded(made, path):
         fields = ("seq", "fs", "sampled_at", "clipped", "scores")
         return {"device": "band", "eeg": eeg} | {name: getattr(packet, name) for name in fields}
 
-    path.write_text("\n".join(json.dumps(body(packet)) for packet in made))
+    path.write_text("\n".join(json.dumps(body(packet)) for packet in apart))
     return json.loads(CliRunner().invoke(flickerlab, ["decode", str(path), "--json"]).stdout)
 
 
@@ -114,8 +124,25 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
         return not text if is_good else FINDINGS[finding].advice in text
 
     cued = lab_with(store, made, "cued", design(HERTZ, cue=0.25, flicker=1.25, rest=0))
-    newest = store.read(records.page)[-1].verdict
-    assert (newest.reference_decision == 10) if is_good else (finding in newest.findings)
+    # Samples count the first time that they come, so each path is judged from its second window.
+    stored = store.read(records.page, samples=True)
+    outcome = ("agree", 10, True) if is_good else ("unverifiable", None, True)
+    assert {
+        (said.verdict, said.reference_decision, is_good or finding in said.findings)
+        for said in (record.verdict for record in stored[1:])
+    } == {outcome}
+    for seconds in (None, 3):
+        again = Comparison(Recipe("reference", seconds), Setup(), [])
+        assert {(each.verdict, each.best) for each in again.add(stored)[1:]} == {outcome[:2]}
+        assert again.figures().state == ("responding" if is_good else "bad-signal")
+    owners = stored[0].session_id, stored[0].device_id
+    (contact,) = store.read(live_signal, *owners).channels
+    assert (contact.kind == "good") if is_good else (contact.kind == "bad")
+    assert names_it(contact.advice)
+    catch_up(store)
+    ((_, said),) = store.read(answers.in_session, owners[0])
+    assert (said.overall.state == "bad-signal", said.overall.trials == 0) == (not is_good,) * 2
+
     assert [each.refused for each in cued.judgements] == [finding] * 8
     assert cued.results["left_out"] == ({} if is_good else {finding: 8})
     assert [bool(cued.results[who]) for who in ("device", "reference")] == [is_good] * 2
@@ -145,6 +172,32 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
     file = decoded(made, tmp_path / "log.jsonl")
     assert is_good or finding in file["findings"]
     assert (file["answer"]["state"] == "responding") == is_good
-    # Like a frozen packet, a frozen window is marked and keeps its decision.
-    decisions = {each["decision"] for each in file["windows"]} - {None}
-    assert decisions == ({10} if finding in (None, "stale") else set())
+    windows = file["windows"][1:]
+    assert {(each["best"], each["decision"]) for each in windows} == {(outcome[1],) * 2}
+
+
+#: Who may call a model, or the checks, without the gate: and why that decides nothing.
+PAST_THE_GATE = {
+    "decoder/checks/replay.py": "recomputes a headband's own scores",
+    "decoder/evaluation/held_out.py": "scores surrogate noise, on the channels that passed",
+    "stimulus_app/experiments/decoding/calibration.py": "tests on trials that passed",
+    "stimulus_app/provisioning/headband_calibration.py": "tests on trials that passed",
+}
+
+
+def test_nothing_but_the_gate_hands_samples_to_a_model():
+    deciding = {"assess", "decide", "decision_function", "evidence", "evidence_of_each", "predict"}
+    # The models themselves, and `Floors.evidence`, which is of lines in a spectrum.
+    own = ("model.py", "estimator.py", "methods/", "reference/", "answer/narrow_lines.py")
+    own += ("checks/gate.py", "checks/quality.py")
+    root = Path(__file__).parents[3]
+    callers = {
+        name
+        for package in ("decoder", "flickerlab", "stimulus_app")
+        for path in (root / package).rglob("*.py")
+        if not (name := path.relative_to(root).as_posix()).removeprefix("decoder/").startswith(own)
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "attr", getattr(node.func, "id", None)) in deciding
+    }
+    assert callers == set(PAST_THE_GATE)
