@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 import sqlalchemy as sa
 
-from logger.store.schema import belongs_to, devices, metadata, packets, sessions, upsert
+from logger.store.schema import belongs_to, devices, insert_new, metadata, packets, sessions
 
 analyses = sa.Table(
     "analyses",
@@ -114,8 +114,8 @@ def advance(
         return False
     wanted = {window.packet_id for window in new}
     kept = set(connection.scalars(sa.select(packets.c.id).where(packets.c.id.in_(wanted))))
-    if rows := [w._asdict() | {"analysis_id": analysis_id} for w in new if w.packet_id in kept]:
-        connection.execute(upsert(connection, windows).on_conflict_do_nothing(), rows)
+    rows = [w._asdict() | {"analysis_id": analysis_id} for w in new if w.packet_id in kept]
+    insert_new(connection, windows, rows)
     return True
 
 

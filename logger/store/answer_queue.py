@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from logger.store import locks
-from logger.store.schema import BigId, Key, belongs_to, metadata, tallies
+from logger.store.schema import BigId, Key, belongs_to, metadata, owned_by, tallies
 
 answers_due = sa.Table(
     "answers_due",
@@ -75,9 +75,8 @@ def waiting(
     connection: sa.Connection, *, session_id: int | None = None, device_id: int | None = None
 ) -> set[Key]:
     """The answers that are queued, of one session or headband or of all."""
-    owners = {"session_id": session_id, "device_id": device_id}
     query = sa.select(answers_due.c.device_id, answers_due.c.session_id).distinct()
-    query = query.filter_by(**{name: id_ for name, id_ in owners.items() if id_ is not None})
+    query = query.where(owned_by(answers_due, session_id, device_id))
     return {(device, session) for device, session in connection.execute(query)}
 
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from logger.store import lineage
 from logger.store.database import Database, StoreError
-from logger.store.schema import devices, secrets, sessions
+from logger.store.schema import count_rows, devices, secrets, sessions
 
 _ROWS_AT_ONCE = 500
 
@@ -22,14 +22,14 @@ def into_postgres(
 def _copy(
     postgres: sa.Connection, sqlite: sa.Connection, progress: Callable[[int, int], object]
 ) -> None:
-    if _count(postgres, devices) or _count(postgres, sessions):
+    if count_rows(postgres, devices) or count_rows(postgres, sessions):
         raise StoreError("The PostgreSQL database already holds data: give an empty one.")
     # Pseudonyms and participants' links rest on the source's secrets.
     postgres.execute(secrets.delete())
     found = sa.MetaData()
     found.reflect(postgres)
     tables = [table for table in found.sorted_tables if table.name != "alembic_version"]
-    done, total = 0, sum(_count(sqlite, table) for table in tables)
+    done, total = 0, sum(count_rows(sqlite, table) for table in tables)
     driver: Any = postgres.connection.driver_connection
     quote = postgres.dialect.identifier_preparer.quote_identifier
     for table in tables:
@@ -51,10 +51,6 @@ def _copy(
             raise StoreError(f"PostgreSQL refused {name} ({cause}): nothing was moved.") from None
         _continue_ids(postgres, table)
     lineage.hand_over(postgres)
-
-
-def _count(connection: sa.Connection, table: sa.Table) -> int:
-    return connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
 
 
 def _continue_ids(postgres: sa.Connection, table: sa.Table) -> None:

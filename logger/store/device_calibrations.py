@@ -4,7 +4,7 @@ At most one of a headband's is offered to it. The earlier ones stay, for the pac
 them, until their session or participant is deleted.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sqlalchemy as sa
@@ -25,6 +25,9 @@ device_calibrations = sa.Table(
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
 _columns = device_calibrations.c
+
+#: (trials, 1, samples), and each trial's target index.
+CalibrationTrials: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 
 def offer(
@@ -74,8 +77,8 @@ def reports(connection: sa.Connection) -> dict[int, dict[str, Any]]:
 
 def load(
     connection: sa.Connection, device_id: int, calibration_id: str
-) -> tuple[NDArray[np.float64], NDArray[np.int64]] | None:
-    """The trials (trials, 1, samples) and their targets, exactly as the headband has them."""
+) -> CalibrationTrials | None:
+    """The trials and their targets, exactly as the headband has them."""
     query = sa.select(_columns.content).where(
         _columns.device_id == device_id, _columns.id == calibration_id
     )

@@ -15,8 +15,10 @@ from logger.store.analyses import analyses, comparisons
 from logger.store.database import Store, StoreError
 from logger.store.participants import pairings
 from logger.store.schema import (
+    count_rows,
     devices,
     messages,
+    owned_by,
     packets,
     pending,
     refusals,
@@ -85,7 +87,7 @@ def of_session(connection: sa.Connection, session_id: int) -> Erasure | None:
         _forget_if_unused(connection, seen)
 
     doomed = [packets.c.session_id == session_id]
-    shown = _count(connection, trials, trials.c.session_id == session_id)
+    shown = count_rows(connection, trials, trials.c.session_id == session_id)
     return Erasure(name, [name], shown, _spans(connection, doomed), doomed, finish)
 
 
@@ -99,7 +101,7 @@ def of_headband(connection: sa.Connection, device_id: int) -> Erasure | None:
     return Erasure(
         name,
         _session_names(connection, sent_to),
-        _count(connection, trials, trials.c.device_id == device_id),
+        count_rows(connection, trials, trials.c.device_id == device_id),
         _spans(connection, doomed),
         doomed,
         lambda connection: _forget(connection, devices.c.id == device_id),
@@ -130,7 +132,7 @@ def of_participant(connection: sa.Connection, participant_id: int, now: float) -
     return Erasure(
         person.name,
         _session_names(connection, session_of.values()),
-        _count(connection, trials, trials.c.participant_id.in_(session_of)),
+        count_rows(connection, trials, trials.c.participant_id.in_(session_of)),
         _spans(connection, doomed),
         doomed,
         finish,
@@ -146,13 +148,12 @@ def _during(table: sa.Table, session_id: int, pairing: sa.Row[Any]) -> sa.Column
         else time.between(pairing.since, pairing.until)
         for time in times
     ]
-    own = (table.c.session_id == session_id) & (table.c.device_id == pairing.device_id)
-    return own & sa.or_(*within)
+    return owned_by(table, session_id, pairing.device_id) & sa.or_(*within)
 
 
 def start_over(connection: sa.Connection, session_id: int, device_id: int) -> None:
     """Drop what was pooled over packets that are gone, and have the rest analysed afresh."""
-    own = (packets.c.session_id == session_id) & (packets.c.device_id == device_id)
+    own = owned_by(packets, session_id, device_id)
     of_session = sa.select(analyses.c.id).where(analyses.c.session_id == session_id)
     remaining = sa.select(packets.c.id, packets.c.device_id, sa.true()).where(own)
     for statement in (
@@ -194,11 +195,6 @@ def _spans(connection: sa.Connection, doomed: list[sa.ColumnElement[bool]]) -> l
     query = sa.select(sessions.c.name, sa.func.count(), first, last).join_from(packets, sessions)
     query = query.where(sa.or_(sa.false(), *doomed)).group_by(sessions.c.name).order_by(first)
     return [Span(*row) for row in connection.execute(query)]
-
-
-def _count(connection: sa.Connection, table: sa.Table, *which: sa.ColumnElement[bool]) -> int:
-    query = sa.select(sa.func.count()).select_from(table).where(*which)
-    return connection.execute(query).scalar_one()
 
 
 def _session_names(connection: sa.Connection, ids: Any) -> list[str]:

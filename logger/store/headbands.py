@@ -1,13 +1,14 @@
 """What the dashboard reads about headbands. Only `every_nth` grows with the number of packets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import sqlalchemy as sa
 
 from logger.store import records
-from logger.store.schema import devices, messages, packets, sessions, tallies, verdicts
+from logger.store.schema import devices, messages, owned_by, packets, sessions, tallies, verdicts
 from logger.store.tallies import Brief, decode_brief, latest_session
 
 _Query = TypeVar("_Query", bound=sa.Select)
@@ -122,7 +123,7 @@ def records_near(
     time = packets.c.ends_at
     near = time > anchor.ends_at - seconds if backwards else time < anchor.ends_at + seconds
     chosen = _walk(_SIZES, anchor, backwards=backwards).where(near).limit(limit)
-    return _with_samples(connection, chosen)
+    return chain.from_iterable(_pages(connection, chosen))
 
 
 def every_nth(
@@ -134,16 +135,21 @@ def every_nth(
     """
     order = (packets.c.ends_at, packets.c.id)
     place = sa.func.row_number().over(order_by=order).label("place")
-    numbered = sa.select(packets.c.id, place).where(_own(session_id, device_id)).subquery()
+    numbered = (
+        sa.select(packets.c.id, place).where(owned_by(packets, session_id, device_id)).subquery()
+    )
     chosen = sa.select(numbered.c.id).where((numbered.c.place - 1) % step == 0)
-    return _with_samples(connection, _SIZES.where(packets.c.id.in_(chosen)).order_by(*order))
+    sizes = _SIZES.where(packets.c.id.in_(chosen)).order_by(*order)
+    return chain.from_iterable(_pages(connection, sizes))
 
 
 def page_by_time(
     connection: sa.Connection, session_id: int, device_id: int, after: int | None, limit: int
 ) -> list[records.Record]:
     """The packets that follow the one with the id `after` in time, fewer where they are large."""
-    query = _SIZES.where(_own(session_id, device_id)).order_by(packets.c.ends_at, packets.c.id)
+    query = _SIZES.where(owned_by(packets, session_id, device_id)).order_by(
+        packets.c.ends_at, packets.c.id
+    )
     if after is not None:
         if (anchor := _anchor(connection, after)) is None:
             return []
@@ -155,7 +161,9 @@ def page_by_arrival(
     connection: sa.Connection, session_id: int, device_id: int, after: int, limit: int
 ) -> list[records.Record]:
     """The packets whose ids are above `after`, lowest first, fewer where they are large."""
-    query = _SIZES.where(_own(session_id, device_id), packets.c.id > after).order_by(packets.c.id)
+    query = _SIZES.where(owned_by(packets, session_id, device_id), packets.c.id > after).order_by(
+        packets.c.id
+    )
     return next(_pages(connection, query.limit(limit)), [])
 
 
@@ -174,21 +182,31 @@ def through(
     """
     values = {"session": session_id, "device": device_id, "start": start, "end": end}
     bounds = {"limit": limit, "first": ids.start, "last": ids.stop - 1}
-    for page in _pages(connection, _THROUGH, values | bounds):
-        yield from page
+    return chain.from_iterable(_pages(connection, _THROUGH, values | bounds))
+
+
+def at_most(samples: int, found: Iterable[records.Record]) -> Iterator[records.Record]:
+    """Packets up to the one that takes them past so many `samples`, which bounds memory."""
+    for record in found:
+        yield record
+        samples -= 0 if record.packet.eeg is None else record.packet.eeg.size
+        if samples < 0:
+            return
 
 
 def packet_at(
     connection: sa.Connection, session_id: int, device_id: int, time: float
 ) -> int | None:
     """The id of a headband's first packet in a session that ends at or after `time`."""
-    query = sa.select(packets.c.id).where(_own(session_id, device_id), packets.c.ends_at >= time)
+    query = sa.select(packets.c.id).where(
+        owned_by(packets, session_id, device_id), packets.c.ends_at >= time
+    )
     return connection.scalar(query.order_by(packets.c.ends_at, packets.c.id).limit(1))
 
 
 def newest_packet(connection: sa.Connection, session_id: int, device_id: int) -> int | None:
     """The id of the packet of a headband's in a session that ends last."""
-    query = sa.select(packets.c.id).where(_own(session_id, device_id))
+    query = sa.select(packets.c.id).where(owned_by(packets, session_id, device_id))
     return connection.scalar(query.order_by(packets.c.ends_at.desc(), packets.c.id.desc()).limit(1))
 
 
@@ -196,7 +214,7 @@ def extent(
     connection: sa.Connection, session_id: int, device_id: int
 ) -> tuple[float, float] | None:
     """When a headband's first and last packets in a session ended."""
-    own = _own(session_id, device_id)
+    own = owned_by(packets, session_id, device_id)
     # Asked for separately, each is one step into the index.
     first, last = (
         connection.scalar(sa.select(extreme(packets.c.ends_at)).where(own))
@@ -216,32 +234,20 @@ def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> li
     return [Message(*row) for row in connection.execute(query)]
 
 
-def _with_samples(connection: sa.Connection, sizes: sa.Select[Any]) -> Iterator[records.Record]:
-    for page in _pages(connection, sizes):
-        yield from page
-
-
 def _pages(
-    connection: sa.Connection, sizes: sa.Executable, values: dict[str, Any] | None = None
+    connection: sa.Connection, sizes: sa.Executable, values: dict[str, float] | None = None
 ) -> Iterator[list[records.Record]]:
     """The packets that a query of `_SIZES` chooses, in its order."""
     ids: list[int] = []
     held = 0
     for packet_id, size in connection.execute(sizes, values).all():
         if ids and held + size > _PAGE_BYTES:
-            yield several(connection, ids)
+            yield records.several(connection, ids)
             ids, held = [], 0
         ids.append(packet_id)
         held += size
     if ids:
-        yield several(connection, ids)
-
-
-def several(connection: sa.Connection, ids: Sequence[int]) -> list[records.Record]:
-    """Packets with their samples, in the order of `ids`."""
-    rows = connection.execute(_SEVERAL, {"ids": list(ids)})
-    found = {row[0]: records.from_row(row) for row in rows}
-    return [found[each] for each in ids if each in found]
+        yield records.several(connection, ids)
 
 
 def _through() -> sa.Select[Any]:
@@ -260,11 +266,6 @@ def _through() -> sa.Select[Any]:
 
 
 _THROUGH = _through()
-_SEVERAL = records.select(samples=True).where(packets.c.id.in_(sa.bindparam("ids", expanding=True)))
-
-
-def _own(session_id: int, device_id: int) -> sa.ColumnElement[bool]:
-    return (packets.c.session_id == session_id) & (packets.c.device_id == device_id)
 
 
 def _anchor(connection: sa.Connection, packet_id: int) -> Any:
@@ -275,7 +276,7 @@ def _anchor(connection: sa.Connection, packet_id: int) -> Any:
 def _walk(query: _Query, anchor: Any, *, backwards: bool) -> _Query:
     """Step from a packet, itself first, along the index of its headband's packets by time."""
     time, id_ = packets.c.ends_at, packets.c.id
-    query = query.where(_own(anchor.session_id, anchor.device_id))
+    query = query.where(owned_by(packets, anchor.session_id, anchor.device_id))
     if backwards:
         query = query.where(time <= anchor.ends_at, (time < anchor.ends_at) | (id_ <= anchor.id))
         return query.order_by(time.desc(), id_.desc())

@@ -7,7 +7,7 @@ import msgspec
 import sqlalchemy as sa
 
 from logger.store import names
-from logger.store.schema import belongs_to, metadata, upsert
+from logger.store.schema import belongs_to, insert_new, insert_or_replace, metadata
 
 imports = sa.Table(
     "imports",
@@ -64,15 +64,14 @@ def file_under(
             "name": name,
             "began": wanted.began,
         }
-        connection.execute(upsert(connection, imports).on_conflict_do_nothing(), row)
+        insert_new(connection, imports, [row])
     return Filing(*connection.execute(known).one())
 
 
 def describe_trials(connection: sa.Connection, session_id: int, facts: TrialFile) -> None:
     """Keep what a session's file said, in place of what an earlier copy of it said."""
-    changed = {"facts": msgspec.to_builtins(facts)}
-    insert = upsert(connection, trial_files).values(session_id=session_id, **changed)
-    connection.execute(insert.on_conflict_do_update(index_elements=["session_id"], set_=changed))
+    row = {"session_id": session_id, "facts": msgspec.to_builtins(facts)}
+    insert_or_replace(connection, trial_files, [row])
 
 
 def trial_file(connection: sa.Connection, session_id: int) -> TrialFile | None:

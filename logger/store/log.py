@@ -5,7 +5,6 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,7 +12,17 @@ from logger.packet import Entry, Message, Packet
 from logger.refusal import RefusalError
 from logger.store import bulk, locks, names, packing
 from logger.store.experiments import experiments
-from logger.store.schema import devices, is_postgres, messages, packets, pending, sessions, upsert
+from logger.store.schema import (
+    Row,
+    devices,
+    insert_new,
+    is_postgres,
+    messages,
+    packets,
+    pending,
+    sessions,
+    upsert,
+)
 from logger.store.senders import Clash, Sorted, Sorting
 
 
@@ -88,9 +97,7 @@ def append_groups(
     ]
     new_packets = [entry for entry in accepted if isinstance(entry, Packet)]
     new_messages = [entry for entry in accepted if isinstance(entry, Message)]
-    if new_messages:
-        rows = [_message_row(message) | filing.owners(message) for message in new_messages]
-        connection.execute(upsert(connection, messages).on_conflict_do_nothing(), rows)
+    insert_new(connection, messages, [_message_row(m) | filing.owners(m) for m in new_messages])
     if not new_packets:
         return Appended(0, refusals)
     filing.learn_from(new_packets)
@@ -99,7 +106,7 @@ def append_groups(
     return Appended(insert_packets(connection, rows, backlog), refusals, filing.sorting.clashes())
 
 
-def insert_packets(connection: sa.Connection, rows: list[dict[str, Any]], backlog: bool) -> int:
+def insert_packets(connection: sa.Connection, rows: Sequence[Row], backlog: bool) -> int:
     """Insert the rows that are not repeats, mark them pending, and return how many they are."""
     if is_postgres(connection):
         insert = upsert(connection, packets).on_conflict_do_nothing().returning(packets.c.id)
@@ -203,7 +210,7 @@ def _too_many(kind: str, limit: int | None, option: str) -> RefusalError:
     )
 
 
-def _packet_row(packet: Packet, samples: bytes | None, sent: Sorted) -> dict[str, Any]:
+def _packet_row(packet: Packet, samples: bytes | None, sent: Sorted) -> dict[str, object]:
     return {
         "received_at": packet.received_at,
         "ends_at": packet.ends_at,
@@ -215,7 +222,7 @@ def _packet_row(packet: Packet, samples: bytes | None, sent: Sorted) -> dict[str
     }
 
 
-def _message_row(message: Message) -> dict[str, Any]:
+def _message_row(message: Message) -> dict[str, object]:
     return {
         "received_at": message.received_at,
         "repeat_key": message.fingerprint,

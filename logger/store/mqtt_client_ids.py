@@ -10,7 +10,7 @@ import itertools
 import sqlalchemy as sa
 
 from logger.store.locks import Lock
-from logger.store.schema import mqtt_seats, upsert
+from logger.store.schema import insert_new, mqtt_seats
 
 _HOLDERS = sa.text(
     "SELECT objid::integer, pid = pg_backend_pid() FROM pg_locks WHERE locktype = 'advisory'"
@@ -25,7 +25,7 @@ def take(connection: sa.Connection, preferred: int = 0) -> int:
         return preferred
     numbers = itertools.chain([preferred], itertools.count())
     number = next(number for number in numbers if try_lock(connection, number))
-    connection.execute(upsert(connection, mqtt_seats).on_conflict_do_nothing(), {"seat": number})
+    insert_new(connection, mqtt_seats, [{"seat": number}])
     return number
 
 

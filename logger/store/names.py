@@ -6,19 +6,29 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, count, islice
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from logger import streams
-from logger.store.schema import aliases, devices, is_postgres, packets, sessions, upsert
+from logger.store.schema import (
+    aliases,
+    count_rows,
+    devices,
+    insert_new,
+    is_postgres,
+    packets,
+    sessions,
+)
 from logger.wire.limits import NAME_LENGTH
 
-_FACTS: dict[sa.Table, dict[str, sa.ColumnElement[Any]]] = {
-    devices: {},
-    sessions: {"has_frequencies": sessions.c.frequencies.is_not(None)},
-}
+
+class Named(NamedTuple):
+    """A headband or a session, found by its name."""
+
+    id: int
+    #: Whether it is a session whose targets are known.
+    has_frequencies: bool
 
 
 @dataclass(slots=True, eq=False)
@@ -66,7 +76,8 @@ def _as_json(postgres: bool, *columns: sa.ColumnElement[Any]) -> sa.Select[Any]:
 @cache
 def _by_name(table: sa.Table, postgres: bool) -> sa.Select[Any]:
     named = table.c.name.in_(sa.bindparam("names", expanding=True))
-    return _as_json(postgres, table.c.name, table.c.id, *_FACTS[table].values()).where(named)
+    has_frequencies = sessions.c.frequencies.is_not(None) if table is sessions else sa.false()
+    return _as_json(postgres, table.c.name, table.c.id, has_frequencies).where(named)
 
 
 @cache
@@ -83,30 +94,26 @@ def _answering(postgres: bool) -> sa.Select[Any]:
     return query.where(known.c.name.in_(sa.bindparam("names", expanding=True)))
 
 
-def find(connection: sa.Connection, table: sa.Table, names: Collection[str]) -> dict[str, Any]:
-    """The `id` and other facts of the `devices` or `sessions` that have these names."""
+def find(connection: sa.Connection, table: sa.Table, names: Collection[str]) -> dict[str, Named]:
+    """The `devices` or `sessions` that have these names."""
     if not names:
         return {}
     rows = connection.scalar(_by_name(table, is_postgres(connection)), {"names": list(names)})
-    return {
-        name: SimpleNamespace(id=id_, **dict(zip(_FACTS[table], facts, strict=True)))
-        for name, id_, *facts in rows or ()
-    }
+    return {name: Named(id_, bool(known)) for name, id_, known in rows or ()}
 
 
 def ensure(
     connection: sa.Connection, table: sa.Table, names: Collection[str], limit: int | None = None
-) -> dict[str, Any]:
+) -> dict[str, Named]:
     """As `find`, after creating the missing names for as long as the table is under `limit`."""
     found = find(connection, table, names)
     missing = [name for name in names if name not in found]
     if missing and limit is not None:
-        held = connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
-        missing = missing[: max(0, limit - held)]
+        missing = missing[: max(0, limit - count_rows(connection, table))]
     if missing:
         # Sorted, so that two servers take their row locks in one order.
         rows = [{"name": name, "created_at": time.time()} for name in sorted(missing)]
-        connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)
+        insert_new(connection, table, rows)
         found |= find(connection, table, missing)
     return found
 
@@ -137,8 +144,7 @@ def add_twin(connection: sa.Connection, sent: str, limit: int | None) -> Sender 
     name = next(_untaken(connection, numbered))
     if not (made := ensure(connection, devices, [name], limit)):
         return None
-    alias = {"name": sent, "device_id": made[name].id}
-    connection.execute(upsert(connection, aliases).on_conflict_do_nothing(), alias)
+    insert_new(connection, aliases, [{"name": sent, "device_id": made[name].id}])
     return Sender(made[name].id, name)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from logger.store import locks
-from logger.store.schema import devices, is_postgres, packets, pending
+from logger.store.schema import count_rows, devices, is_postgres, packets, pending
 
 _SAMPLE_BYTES = 4 * 2**20
 #: How far past the head of the queue to look for headbands that no other server holds, in batches.
@@ -22,14 +22,14 @@ _LONG = 5
 _URGENT_SHARE = 0.75
 
 
-class _Waiting(NamedTuple):
+class _Pending(NamedTuple):
     id: int
     device_id: int
     size: int
 
 
 _LIVE = pending.c.backlog == sa.false()
-_WAITING = sa.select(
+_PENDING = sa.select(
     pending.c.packet_id, pending.c.device_id, sa.func.coalesce(sa.func.length(packets.c.samples), 0)
 ).join(packets)
 _PAIRED = sa.select(devices.c.id).where(devices.c.paired_session_id.is_not(None))
@@ -55,19 +55,18 @@ def next_ids(connection: sa.Connection, limit: int, busy: Collection[int] = ()) 
 def waiting_since(connection: sa.Connection) -> tuple[int, float | None]:
     """How many live packets have no verdict yet, and when the first of them came."""
     first = sa.select(sa.func.min(pending.c.packet_id)).where(_LIVE).scalar_subquery()
-    count = sa.select(sa.func.count()).select_from(pending).where(_LIVE)
     came = sa.select(packets.c.received_at).where(packets.c.id == first)
-    return connection.execute(count).scalar_one(), connection.scalar(came)
+    return count_rows(connection, pending, _LIVE), connection.scalar(came)
 
 
-def _oldest(connection: sa.Connection, limit: int, busy: Collection[int]) -> list[_Waiting]:
+def _oldest(connection: sa.Connection, limit: int, busy: Collection[int]) -> list[_Pending]:
     """Imported packets wait until no live one does."""
-    query = _WAITING.order_by(pending.c.backlog, pending.c.packet_id).limit(limit)
+    query = _PENDING.order_by(pending.c.backlog, pending.c.packet_id).limit(limit)
     if busy:
         query = query.where(pending.c.device_id.not_in(list(busy)))
     if is_postgres(connection):
         query = query.where(pending.c.device_id.in_(_lock_headbands(connection, limit)))
-    return [_Waiting(*row) for row in connection.execute(query).all()]
+    return [_Pending(*row) for row in connection.execute(query).all()]
 
 
 def _lock_headbands(connection: sa.Connection, limit: int) -> list[int]:
@@ -81,18 +80,18 @@ def _lock_headbands(connection: sa.Connection, limit: int) -> list[int]:
     return []
 
 
-def _urgent(connection: sa.Connection, limit: int) -> Iterator[_Waiting]:
+def _urgent(connection: sa.Connection, limit: int) -> Iterator[_Pending]:
     """Each of these comes after every earlier packet of its headband that is still pending."""
     if connection.scalar(_PAIRED.limit(1)) is not None:
-        paired = _WAITING.where(_LIVE, pending.c.device_id.in_(_PAIRED))
+        paired = _PENDING.where(_LIVE, pending.c.device_id.in_(_PAIRED))
         rows = connection.execute(paired.order_by(pending.c.packet_id).limit(limit)).all()
-        yield from (_Waiting(*row) for row in rows)
+        yield from (_Pending(*row) for row in rows)
     newest = sa.select(pending.c.packet_id).where(_LIVE).order_by(pending.c.packet_id.desc())
     if connection.scalar(newest.offset(_LONG * limit).limit(1)) is not None:
         yield from _caught_up(connection, 2 * limit)
 
 
-def _caught_up(connection: sa.Connection, count: int) -> Iterator[_Waiting]:
+def _caught_up(connection: sa.Connection, count: int) -> Iterator[_Pending]:
     """Of the newest `count` packets, those of the headbands with no earlier one pending."""
     earlier, also = packets.alias(), pending.alias()
     previous = (
@@ -102,11 +101,11 @@ def _caught_up(connection: sa.Connection, count: int) -> Iterator[_Waiting]:
         .scalar_subquery()
     )
     follows = sa.exists().where(also.c.packet_id == previous, also.c.backlog == sa.false())
-    query = _WAITING.add_columns(follows).where(_LIVE).order_by(pending.c.packet_id.desc())
+    query = _PENDING.add_columns(follows).where(_LIVE).order_by(pending.c.packet_id.desc())
     behind: dict[int, bool] = {}
-    queues: dict[int, list[_Waiting]] = {}
+    queues: dict[int, list[_Pending]] = {}
     for *row, has_to_wait in connection.execute(query.limit(count)).all():
-        each = _Waiting(*row)
+        each = _Pending(*row)
         queues.setdefault(each.device_id, []).append(each)
         behind[each.device_id] = has_to_wait
     for device_id, newest_first in queues.items():

@@ -6,7 +6,7 @@ claiming connection dies. Whatever happens, `finish` accepts one verdict for a p
 """
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -24,9 +24,10 @@ from logger.store import (
     tallies,
     trial_queue,
 )
+from logger.store.device_calibrations import CalibrationTrials
 from logger.store.experiments import experiments
-from logger.store.records import Record
-from logger.store.schema import Key, packets, pending, sessions, verdicts
+from logger.store.records import PacketView, Record
+from logger.store.schema import Key, Row, count_rows, packets, pending, sessions, verdicts
 
 #: Packets in a full claim.
 BATCH = 200
@@ -59,20 +60,29 @@ class Claim(NamedTuple):
     records: list[Record]
     setups: dict[int, Setup]
     #: The trials on which a headband calibrated itself, by its id and the calibration's.
-    calibrations: dict[tuple[int, str | None], Any]
+    calibrations: dict[tuple[int, str | None], CalibrationTrials | None]
     #: The ids of the packets that came too late for their round of a game.
     late: Collection[int] = ()
+
+
+class AnalysedPacket(PacketView):
+    """What the server's own parts hear of a verdict."""
+
+    ends_at: float
+    duration: float
+    device_id: int
+    session_id: int
 
 
 class Analysed(NamedTuple):
     """What `finish` stores."""
 
-    verdict_rows: list[dict[str, Any]]
+    verdict_rows: list[Row]
     changes: list[tallies.Change]
     #: The answers that these packets leave work for.
     due: list[Key]
-    #: Not stored, but told to whoever listens: each packet's view, with its ids and times.
-    packets: list[dict[str, Any]]
+    #: Not stored, but told to whoever listens.
+    packets: list[AnalysedPacket]
 
 
 def claim(connection: sa.Connection, limit: int, busy: Collection[int] = ()) -> Claim | None:
@@ -81,8 +91,7 @@ def claim(connection: sa.Connection, limit: int, busy: Collection[int] = ()) -> 
     ids = packet_order.next_ids(connection, limit, busy)
     if not ids:
         return None
-    query = records.select(samples=True).where(packets.c.id.in_(ids)).order_by(packets.c.id)
-    claimed = [records.from_row(row) for row in connection.execute(query)]
+    claimed = records.several(connection, sorted(ids))
     return with_setups(connection, claimed)._replace(late=_late(connection, claimed))
 
 
@@ -102,9 +111,14 @@ def setups(connection: sa.Connection, session_ids: Collection[int]) -> dict[int,
     }
 
 
+def setup_of(connection: sa.Connection, session_id: int) -> Setup:
+    """The defaults, for a session that is gone."""
+    return setups(connection, [session_id]).get(session_id, Setup())
+
+
 def finish(connection: sa.Connection, analysed: Analysed) -> None:
     """Store all of this, or raise `tallies.SupersededError`."""
-    ids = [row["packet_id"] for row in analysed.verdict_rows]
+    ids = [packet["id"] for packet in analysed.packets]
     done = connection.execute(pending.delete().where(pending.c.packet_id.in_(ids)))
     # Packets may have been filed under another headband or session since they were claimed.
     owners = [sum(each[name] for each in analysed.packets) for name in ("device_id", "session_id")]
@@ -122,12 +136,12 @@ def release(connection: sa.Connection) -> None:
 
 
 def waiting(connection: sa.Connection) -> int:
-    return connection.execute(sa.select(sa.func.count()).select_from(pending)).scalar_one()
+    return count_rows(connection, pending)
 
 
 def _calibrations(
     connection: sa.Connection, claimed: list[Record]
-) -> dict[tuple[int, str | None], Any]:
+) -> dict[tuple[int, str | None], CalibrationTrials | None]:
     wanted = {(record.device_id, record.packet.calibration_id) for record in claimed}
     return {
         (device, name): device_calibrations.load(connection, device, name)

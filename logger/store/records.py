@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import msgspec
 import sqlalchemy as sa
 
 from logger.packet import Packet, frequency_key
 from logger.store import locks, packing
-from logger.store.schema import devices, packets, sessions, verdicts
+from logger.store.schema import Row, devices, owned_by, packets, sessions, verdicts
 
 
 class Verdict(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,6 +33,36 @@ class Verdict(msgspec.Struct, frozen=True, kw_only=True):
     target_p: tuple[float | None, ...] = ()
 
 
+#: Stands in for the verdict of a packet that waits for analysis.
+NO_VERDICT = Verdict(verdict="")
+
+
+class PacketView(TypedDict):
+    """A packet as the HTTP API lists it: no samples, and from `verdict` on a `Verdict`'s fields."""
+
+    id: int
+    device: str
+    session: str
+    boot: str | None
+    seq: int | None
+    received_at: float
+    sampled_at: float | None
+    simulated: bool
+    device_scores: dict[str, float]
+    verdict: str | None
+    replay: str | None
+    device_decision: float | None
+    reference_best: float | None
+    reference_decision: float | None
+    p_value: float | None
+    findings: Sequence[str]
+    reason: str | None
+    frequencies: Sequence[float]
+    assumed: bool
+    reference_scores: Sequence[float | None]
+    target_p: Sequence[float | None]
+
+
 class Record(msgspec.Struct, frozen=True, kw_only=True):
     """A packet as it stands in the log."""
 
@@ -52,11 +82,10 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
         """Whether analysis found that it only repeats the packet before."""
         return self.verdict is not None and "stale" in self.verdict.findings
 
-    def view(self) -> dict[str, Any]:
-        """The packet as the HTTP API lists it, without samples."""
+    def view(self) -> PacketView:
         packet, verdict = self.packet, self.verdict
         scores = {frequency_key(key): score for key, score in (packet.scores or {}).items()}
-        return {
+        view = {
             "id": self.id,
             "device": packet.device,
             "session": self.session,
@@ -68,9 +97,10 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
             "device_scores": scores,
             **(_PENDING if verdict is None else msgspec.structs.asdict(verdict)),
         }
+        return cast(PacketView, view)
 
 
-_PENDING = msgspec.structs.asdict(Verdict(verdict="")) | {"verdict": None, "replay": None}
+_PENDING = msgspec.structs.asdict(NO_VERDICT) | {"verdict": None, "replay": None}
 #: Fields of a verdict that have columns of their own. The others share `details`.
 _COLUMNS = (
     "verdict",
@@ -82,7 +112,7 @@ _COLUMNS = (
 )
 
 
-def verdict_row(packet_id: int, verdict: Verdict) -> dict[str, Any]:
+def verdict_row(packet_id: int, verdict: Verdict) -> Row:
     """The row of `verdicts` that `select` reads back."""
     details = msgspec.structs.asdict(verdict)
     row = {name: details.pop(name) for name in _COLUMNS}
@@ -130,8 +160,16 @@ def from_row(row: Sequence[Any]) -> Record:
 
 
 def get(connection: sa.Connection, packet_id: int) -> Record | None:
-    row = connection.execute(select(samples=True).where(packets.c.id == packet_id)).first()
-    return None if row is None else from_row(row)
+    return next(iter(several(connection, [packet_id])), None)
+
+
+def several(connection: sa.Connection, ids: Sequence[int]) -> list[Record]:
+    """Packets with their samples, in the order of `ids`."""
+    found = {row[0]: from_row(row) for row in connection.execute(_SEVERAL, {"ids": list(ids)})}
+    return [found[each] for each in ids if each in found]
+
+
+_SEVERAL = select(samples=True).where(packets.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 def settled_id(connection: sa.Connection) -> int:
@@ -156,13 +194,11 @@ def page(
     newest_first: bool = False,
 ) -> list[Record]:
     """Packets with `after` < id <= `up_to`, in the order of their arrival or its reverse."""
-    query = select(samples=samples).where(packets.c.id > after)
+    query = select(samples=samples).where(
+        packets.c.id > after, owned_by(packets, session_id, device_id)
+    )
     if up_to is not None:
         query = query.where(packets.c.id <= up_to)
-    if session_id is not None:
-        query = query.where(packets.c.session_id == session_id)
-    if device_id is not None:
-        query = query.where(packets.c.device_id == device_id)
     query = query.order_by(packets.c.id.desc() if newest_first else packets.c.id).limit(limit)
     return [from_row(row) for row in connection.execute(query)]
 

@@ -7,7 +7,7 @@ from logger.store.calibrations import calibrations
 from logger.store.device_calibrations import device_calibrations
 from logger.store.installations import installations
 from logger.store.participants import pairings, participants
-from logger.store.schema import aliases, devices, messages, packets, upsert
+from logger.store.schema import aliases, devices, insert_new, messages, packets
 from logger.store.trials import trials
 
 #: The tables that say who wore a headband, and what came of it.
@@ -71,8 +71,7 @@ def _name(connection: sa.Connection, device_id: int) -> str:
 
 
 def _answer_to(connection: sa.Connection, device_id: int, former: list[str]) -> None:
-    rows = [{"name": name, "device_id": device_id} for name in former]
-    connection.execute(upsert(connection, aliases).on_conflict_do_nothing(), rows)
+    insert_new(connection, aliases, [{"name": name, "device_id": device_id} for name in former])
 
 
 def _refuse_two_wearers(connection: sa.Connection, gone: int, kept: int) -> None:

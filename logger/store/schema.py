@@ -1,5 +1,6 @@
 """The tables of the log. Other topics add theirs to `metadata`; migrations create them all."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
@@ -12,6 +13,9 @@ BigId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 #: A headband's id and a session's.
 Key: TypeAlias = tuple[int, int]
+
+#: A row to insert, by the names of its columns. Nothing outside the store looks into one.
+Row: TypeAlias = Mapping[str, object]
 
 VERDICTS = ("agree", "disagree", "unsupported", "reference-only", "unverifiable")
 
@@ -26,6 +30,33 @@ def belongs_to(name: str, target: str, **options: Any) -> sa.Column[int]:
 def upsert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
     return (postgresql if is_postgres(connection) else sqlite).insert(table)
+
+
+def insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
+    """Insert the rows, but for those that a key or a unique index says are there already."""
+    if rows:
+        connection.execute(upsert(connection, table).on_conflict_do_nothing(), rows)
+
+
+def insert_or_replace(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
+    """Insert the rows, each over any that has its primary key. All name the same columns."""
+    if rows:
+        insert, key = upsert(connection, table), table.primary_key.columns
+        newer = {name: insert.excluded[name] for name in rows[0] if name not in key}
+        connection.execute(insert.on_conflict_do_update(index_elements=key, set_=newer), rows)
+
+
+def count_rows(connection: sa.Connection, table: sa.Table, *which: sa.ColumnElement[bool]) -> int:
+    query = sa.select(sa.func.count()).select_from(table).where(*which)
+    return connection.execute(query).scalar_one()
+
+
+def owned_by(
+    table: sa.Table, session_id: int | None, device_id: int | None
+) -> sa.ColumnElement[bool]:
+    """The rows of this session and this headband; None stands for any."""
+    owners = {table.c.session_id: session_id, table.c.device_id: device_id}
+    return sa.and_(sa.true(), *(column == id_ for column, id_ in owners.items() if id_ is not None))
 
 
 def is_postgres(connection: sa.Connection) -> bool:

@@ -4,13 +4,12 @@ import secrets as random
 
 import sqlalchemy as sa
 
-from logger.store.schema import secrets, upsert
+from logger.store.schema import insert_new, insert_or_replace, secrets
 
 
 def ensure(connection: sa.Connection, name: str) -> str:
     """The secret called `name`, made on first use."""
-    insert = upsert(connection, secrets).on_conflict_do_nothing()
-    connection.execute(insert, {"name": name, "value": random.token_hex(32)})
+    insert_new(connection, secrets, [{"name": name, "value": random.token_hex(32)}])
     return get(connection, name) or ""
 
 
@@ -19,8 +18,7 @@ def get(connection: sa.Connection, name: str) -> str | None:
 
 
 def put(connection: sa.Connection, name: str, value: str) -> None:
-    insert = upsert(connection, secrets).values(name=name, value=value)
-    connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_={"value": value}))
+    insert_or_replace(connection, secrets, [{"name": name, "value": value}])
 
 
 def remove(connection: sa.Connection, name: str) -> None:

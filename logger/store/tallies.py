@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import msgspec
 import sqlalchemy as sa
@@ -10,7 +10,17 @@ import sqlalchemy as sa
 from logger.packet import frequency_key
 from logger.store import answer_queue, bulk
 from logger.store.records import Record
-from logger.store.schema import VERDICTS, Key, devices, histories, pending, sessions, tallies
+from logger.store.schema import (
+    VERDICTS,
+    Key,
+    Row,
+    devices,
+    histories,
+    owned_by,
+    pending,
+    sessions,
+    tallies,
+)
 
 COUNT_COLUMNS = {verdict: tallies.c[verdict.replace("-", "_")] for verdict in VERDICTS}
 
@@ -144,18 +154,21 @@ class Stored(NamedTuple):
 class Change(NamedTuple):
     """A tally to store in place of the one with the revision `before`."""
 
-    row: dict[str, Any]
+    key: Key
+    row: Row
     before: int
+    revision: int
     #: None keeps the history that is stored.
     history: bytes | None
 
-    @property
-    def key(self) -> Key:
-        return self.row["device_id"], self.row["session_id"]
 
-    @property
-    def revision(self) -> int:
-        return self.row["revision"]
+class Totals(TypedDict):
+    """Of the whole store."""
+
+    packets: int
+    pending: int
+    devices: int
+    verdicts: dict[str, int]
 
 
 #: Enough for 40 targets, and a bound on what ever-changing frequencies can add.
@@ -168,7 +181,7 @@ decode_brief = msgspec.json.Decoder(Brief).decode
 
 def change(key: Key, stored: Stored, history: bytes | None = None) -> Change:
     """What `save` needs to store `stored.tally` as it is now."""
-    tally = stored.tally
+    tally, revision = stored.tally, 2 + secrets.randbits(30)
     row = {
         "device_id": key[0],
         "session_id": key[1],
@@ -177,9 +190,9 @@ def change(key: Key, stored: Stored, history: bytes | None = None) -> Change:
         "first_at": tally.first_at,
         "last_at": tally.last_at,
         "summary": msgspec.json.encode(tally).decode(),
-        "revision": 2 + secrets.randbits(30),
+        "revision": revision,
     }
-    return Change(row, stored.revision, history)
+    return Change(key, row, stored.revision, revision, history)
 
 
 def several(connection: sa.Connection, keys: Collection[Key]) -> dict[Key, Stored]:
@@ -225,61 +238,22 @@ def latest_session() -> sa.ScalarSelect[Any]:
     return newest.correlate(devices).scalar_subquery()
 
 
-def of_headbands(
-    connection: sa.Connection,
-    *,
-    device_ids: Collection[int] | None = None,
-    session_id: int | None = None,
-) -> list[NamedTally]:
-    """Each headband's tally in `session_id`, or else in the session it last sent to."""
-    chosen = sa.select(
-        devices.c.id,
-        devices.c.name,
-        devices.c.simulated,
-        (latest_session() if session_id is None else sa.literal(session_id)).label("last"),
-    )
-    if device_ids is not None:
-        chosen = chosen.where(devices.c.id.in_(device_ids))
-    # The offset keeps planners from merging this in, and so running it once for every tally.
-    headbands = chosen.order_by(devices.c.name).offset(0).subquery()
-    query = (
-        sa.select(
-            tallies.c.device_id,
-            tallies.c.session_id,
-            headbands.c.name,
-            sessions.c.name,
-            headbands.c.simulated,
-            tallies.c.summary,
-        )
-        .select_from(headbands)
-        .join(
-            tallies,
-            (tallies.c.device_id == headbands.c.id) & (tallies.c.session_id == headbands.c.last),
-        )
-        .join(sessions, sessions.c.id == tallies.c.session_id)
-    )
-    return _named(connection, query.order_by(headbands.c.name))
+def latest(connection: sa.Connection, device_id: int, session_id: int | None) -> NamedTally | None:
+    """A headband's tally in `session_id`, or else in the session it last sent to."""
+    query = _NAMED.where(owned_by(tallies, session_id, device_id))
+    query = query.order_by(tallies.c.last_at.desc(), tallies.c.session_id.desc()).limit(1)
+    return next(iter(_named(connection, query)), None)
 
 
 def everywhere(
     connection: sa.Connection, *, session_id: int | None = None, device_id: int | None = None
 ) -> list[NamedTally]:
     """Every tally of a session, of a headband or of the store, the oldest session first."""
-    query = sa.select(
-        tallies.c.device_id,
-        tallies.c.session_id,
-        devices.c.name,
-        sessions.c.name,
-        devices.c.simulated,
-        tallies.c.summary,
-    ).select_from(tallies.join(devices).join(sessions, sessions.c.id == tallies.c.session_id))
-    for column, wanted in ((tallies.c.session_id, session_id), (tallies.c.device_id, device_id)):
-        if wanted is not None:
-            query = query.where(column == wanted)
+    query = _NAMED.where(owned_by(tallies, session_id, device_id))
     return _named(connection, query.order_by(tallies.c.session_id, devices.c.name))
 
 
-def summary(connection: sa.Connection) -> dict[str, Any]:
+def summary(connection: sa.Connection) -> Totals:
     """Totals for the whole store. One statement gives them, so they agree with each other."""
     waiting, headbands, *counts = connection.execute(
         sa.select(
@@ -297,6 +271,14 @@ def summary(connection: sa.Connection) -> dict[str, Any]:
     }
 
 
+_NAMED = sa.select(
+    tallies.c.device_id,
+    tallies.c.session_id,
+    devices.c.name,
+    sessions.c.name,
+    devices.c.simulated,
+    tallies.c.summary,
+).select_from(tallies.join(devices).join(sessions, sessions.c.id == tallies.c.session_id))
 _KEYS = sa.select(tallies.c.device_id, tallies.c.session_id).where(
     tallies.c.device_id.in_(sa.bindparam("devices", expanding=True)),
     tallies.c.session_id.in_(sa.bindparam("sessions", expanding=True)),

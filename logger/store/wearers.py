@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import sqlalchemy as sa
 
 from logger.store.participants import participants
-from logger.store.schema import belongs_to, metadata, upsert
+from logger.store.schema import belongs_to, insert_or_replace, metadata
 
 #: Each is learned from apart, since their windows overlap or are judged at different times.
 Source: TypeAlias = Literal["trials", "free-use", "rounds"]
@@ -48,12 +48,7 @@ def of_participants(
 def save(connection: sa.Connection, learned: Iterable[tuple[int, Source, Learned]]) -> None:
     """Keep what was learned of these participants, who must exist."""
     rows = [{"participant_id": id_, "source": of, **each._asdict()} for id_, of, each in learned]
-    if rows:
-        insert = upsert(connection, wearers)
-        newer = {name: insert.excluded[name] for name in Learned._fields}
-        connection.execute(
-            insert.on_conflict_do_update(index_elements=list(wearers.primary_key), set_=newer), rows
-        )
+    insert_or_replace(connection, wearers, rows)
 
 
 def forget(connection: sa.Connection, device_id: int) -> None:

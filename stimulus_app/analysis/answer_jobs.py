@@ -104,7 +104,7 @@ def _follow_trials(
     connection: Connection, key: Key, tally: Tally, history: History, deadline: float
 ) -> bool:
     """Go on through the trials; True once the next has to wait for packets, or there is none."""
-    setup = packet_queue.setups(connection, [key[1]]).get(key[1], packet_queue.Setup())
+    setup = packet_queue.setup_of(connection, key[1])
     targets = tuple(setup.frequencies or tally.latest.frequencies)
     for cued in cued_evidence.follow_trials(connection, key, history, targets, tally.cued):
         tally.cued = cued

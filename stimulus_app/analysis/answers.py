@@ -96,8 +96,8 @@ def of_tally(
         overall = _with_name_clash(overall)
         present = _with_name_clash(present) if tally.clashed_at >= tally.last_at else present
     if session_id is not None and not overall.trials and {overall.state, present.state} & _UNSHOWN:
-        setup = setup or packet_queue.setups(connection, [session_id]).get(session_id)
-        if setup and setup.commands == "bursts":
+        setup = setup or packet_queue.setup_of(connection, session_id)
+        if setup.commands == "bursts":
             overall, present = _in_bursts(overall), _in_bursts(present)
     if session_id is None or not (overall.other or present.other):
         return Answers(overall, present, tally.silent_at)
@@ -135,7 +135,7 @@ def _on_screens(connection: Connection, session_id: int, last_at: float) -> list
     shown: list[float] = []
     now = time.time()
     if experiments.get(connection, session_id):
-        shown += packet_queue.setups(connection, [session_id])[session_id].frequencies or ()
+        shown += packet_queue.setup_of(connection, session_id).frequencies or ()
     if now - last_at < _RECENT_SECONDS:
         for screen in screens.recent_screens(connection, now - _SCREEN_SECONDS):
             shown += screen["report"]["frequencies"] if screen["report"]["flickering"] else ()

@@ -1,6 +1,5 @@
 """From claimed packets to their verdicts and tallies. This reads the store, and never writes."""
 
-import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -12,7 +11,7 @@ from decoder.checks.touch import follow_range
 from decoder.crosscheck import Check, History, cross_check
 from logger.store import records, tallies
 from logger.store.database import Connection, Database, StoreError
-from logger.store.packet_queue import Analysed, Claim
+from logger.store.packet_queue import Analysed, AnalysedPacket, Claim
 from logger.store.records import Record, Verdict
 from logger.store.schema import Key
 from logger.store.tallies import Stored, Tally
@@ -116,10 +115,7 @@ def _is_time_to_save(key: Key, tally: Tally, new: Sequence[Record]) -> bool:
 def _with_verdict(
     record: Record, check: Check, frequencies: tuple[float, ...], claim: Claim
 ) -> Record:
-    if record.name_clash:
-        check = dataclasses.replace(check, findings=in_order([*check.findings, "name-clash"]))
-    if record.id in claim.late:
-        check = dataclasses.replace(check, findings=in_order([*check.findings, "late"]))
+    from_store = ["name-clash"] * record.name_clash + ["late"] * (record.id in claim.late)
     named = named_frequencies(record.packet, claim.setups[record.session_id].frequencies)
     verdict = Verdict(
         verdict=check.verdict,
@@ -128,7 +124,7 @@ def _with_verdict(
         reference_best=_finite(check.reference_best),
         reference_decision=_finite(check.reference_decision),
         p_value=_finite(check.p_value),
-        findings=tuple(check.findings),
+        findings=in_order([*check.findings, *from_store]) if from_store else check.findings,
         reason=check.reason,
         frequencies=frequencies,
         assumed=named is None,
@@ -140,10 +136,14 @@ def _with_verdict(
 
 def _analysed(judged: Sequence[Record], changes: list[tallies.Change], due: list[Key]) -> Analysed:
     rows = [records.verdict_row(each.id, each.verdict) for each in judged if each.verdict]
-    views = [
-        each.view()
-        | {"ends_at": each.packet.ends_at, "duration": each.packet.duration}
-        | {"device_id": each.device_id, "session_id": each.session_id}
+    views: list[AnalysedPacket] = [
+        {
+            **each.view(),
+            "ends_at": each.packet.ends_at,
+            "duration": each.packet.duration,
+            "device_id": each.device_id,
+            "session_id": each.session_id,
+        }
         for each in judged
     ]
     return Analysed(rows, changes, due, views)

@@ -66,15 +66,8 @@ def _packets(
 ) -> list[Record]:
     """From `start` to the first packet that ends at `end` or later; none until that is there."""
     device_id, session_id = key
-    found, held = [], 0
-    for record in headbands.through(
-        connection, session_id, device_id, start, end, _MOST_PACKETS, ids
-    ):
-        found.append(record)
-        held += 0 if record.packet.eeg is None else record.packet.eeg.size
-        if held > _MOST_SAMPLES:
-            break
-    return found
+    found = headbands.through(connection, session_id, device_id, start, end, _MOST_PACKETS, ids)
+    return list(headbands.at_most(_MOST_SAMPLES, found))
 
 
 def _add(history: History, cue: Cue, found: Sequence[Record], frequencies: Sequence[float]) -> None:

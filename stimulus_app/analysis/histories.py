@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from decoder.crosscheck import History, cross_check
-from logger.store import headbands, packet_queue, tallies
+from logger.store import packet_queue, records, tallies
 from logger.store.database import Connection
 from logger.store.records import Record
 from logger.store.schema import Key
@@ -82,7 +82,7 @@ def restore_each(connection: Connection, wanted: Mapping[Key, Tally]) -> dict[Ke
     behind = [key for key in found if wanted[key].unsaved]
     for first in range(0, len(behind), _RESTORED_AT_ONCE):
         keys = behind[first : first + _RESTORED_AT_ONCE]
-        past = headbands.several(connection, [id_ for key in keys for id_ in wanted[key].unsaved])
+        past = records.several(connection, [id_ for key in keys for id_ in wanted[key].unsaved])
         go_through(connection, {key: found[key] for key in keys}, past)
     return found
 

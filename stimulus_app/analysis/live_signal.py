@@ -98,15 +98,8 @@ def _last_packets(connection: Connection, session_id: int, device_id: int) -> li
     """In the order of time."""
     newest = headbands.newest_packet(connection, session_id, device_id)
     reach = _SECONDS + _SETTLING_SECONDS
-    found, held = [], 0
-    for record in headbands.records_near(
-        connection, newest or 0, reach, _MOST_PACKETS, backwards=True
-    ):
-        found.append(record)
-        held += 0 if record.packet.eeg is None else record.packet.eeg.size
-        if held > _MOST_SAMPLES:
-            break
-    return found[::-1]
+    found = headbands.records_near(connection, newest or 0, reach, _MOST_PACKETS, backwards=True)
+    return list(headbands.at_most(_MOST_SAMPLES, found))[::-1]
 
 
 def _joined(stretches: Sequence[Stretch]) -> np.ndarray:

@@ -1,10 +1,10 @@
 """Stored packets as the cross-check takes them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from decoder.crosscheck import Observation
 from logger.packet import Packet
+from logger.store.device_calibrations import CalibrationTrials
 from logger.store.packet_queue import Claim
 from logger.store.records import Record
 
@@ -28,7 +28,7 @@ def observations(claim: Claim) -> list[Observation]:
 def observation(
     record: Record,
     session_frequencies: Sequence[float] | None,
-    calibration: Any = None,
+    calibration: CalibrationTrials | None = None,
     *,
     adapt: bool = True,
 ) -> Observation:

@@ -115,7 +115,7 @@ def _analyse(services: Services, session_id: int, analysis_id: int, recipe: Reci
     if session is None:
         return
     done = 0
-    for named in services.read(tallies.of_headbands, session_id=session_id):
+    for named in services.read(tallies.everywhere, session_id=session_id):
         comparison = _begin(services, session_id, named.device_id, recipe)
         for page in _pages(services, session_id, named.device_id):
             decided = services.offload(comparison.add, page)
@@ -129,7 +129,7 @@ def _analyse(services: Services, session_id: int, analysis_id: int, recipe: Reci
 
 
 def _begin(store: Store, session_id: int, device_id: int, recipe: Recipe) -> Comparison:
-    setup = store.read(packet_queue.setups, [session_id]).get(session_id, packet_queue.Setup())
+    setup = store.read(packet_queue.setup_of, session_id)
     return Comparison(recipe, setup, store.read(trials.in_session, session_id, device_id=device_id))
 
 

@@ -22,13 +22,13 @@ def headband_view(connection: Connection, device_id: int, session_id: int | None
     headband = headbands.get(connection, device_id)
     if headband is None:
         return {}
-    tallied = tallies.of_headbands(connection, device_ids=[device_id], session_id=session_id)
+    tallied = tallies.latest(connection, device_id, session_id)
     tally, session, points, adapts = Tally(last_at=headband.created_at), None, [], True
     if tallied:
-        tally, session_id = tallied[0].tally, tallied[0].session_id
-        session = {"id": session_id, "name": tallied[0].session}
+        tally, session_id = tallied.tally, tallied.session_id
+        session = {"id": session_id, "name": tallied.session}
         points = headbands.points_around(connection, tally.latest.id, before=TIMELINE_PACKETS - 1)
-        adapts = all(each.adapt for each in packet_queue.setups(connection, [session_id]).values())
+        adapts = packet_queue.setup_of(connection, session_id).adapt
     said = answers.of_tally(connection, session_id, tally)
     return msgspec.structs.asdict(summary(tally, said)) | {
         "present": Said(said.present.state, said.present.sentence, said.present.advice),

@@ -1,7 +1,5 @@
 """One packet, ready to draw."""
 
-from typing import Any
-
 import msgspec
 import numpy as np
 
@@ -9,9 +7,10 @@ from decoder.overview import envelope
 from decoder.spectrum import spectrum
 from decoder.validation import Floats
 from logger.packet import Packet
-from logger.store.records import Record, Verdict
+from logger.store.records import NO_VERDICT, Record, Verdict
 from stimulus_app.analysis import findings
 from stimulus_app.analysis.channels import channel_names, unit_name
+from stimulus_app.web.live_views import View
 
 _WAVEFORM_POINTS = 2000
 
@@ -34,10 +33,11 @@ class Signal(msgspec.Struct, frozen=True):
     spectrum: tuple[Floats, Floats]
 
 
-def packet_view(record: Record, channel: int) -> dict[str, Any]:
+def packet_view(record: Record, channel: int) -> View:
     """The packet with its verdict, both sets of scores, and one channel's waveform and spectrum."""
-    verdict = record.verdict or Verdict(verdict="")
-    return record.view() | {
+    verdict = record.verdict or NO_VERDICT
+    return {
+        **record.view(),
         "time": record.packet.ends_at,
         "findings": [findings.plain(code) for code in verdict.findings],
         "scores": _scores(record.packet, verdict),

@@ -11,7 +11,7 @@ from logger import timeline
 from logger.store import analyses, headbands, trials
 from logger.store.database import Connection
 from logger.store.headbands import Point
-from logger.store.records import Record, Verdict
+from logger.store.records import NO_VERDICT, Record
 from logger.timeline import Stretch
 from stimulus_app.analysis.channels import channel_names, narrowed, unit_name
 
@@ -171,7 +171,7 @@ def _points(
 def _point(record: Record, end: float) -> Point:
     """A packet's decisions, placed in the middle of the signal that they rest on."""
     middle = end - record.packet.duration / 2
-    said = record.verdict or Verdict(verdict="")
+    said = record.verdict or NO_VERDICT
     sure = said.reference_decision is not None
     return Point(
         record.id, middle, said.device_decision, said.reference_best, sure, said.verdict or None

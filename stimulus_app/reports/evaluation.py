@@ -61,7 +61,7 @@ def _by_trials_seen(adapting: Result, frozen: Result, chance: tuple[float, str])
     for label, result in (("adapting", adapting), ("frozen", frozen)):
         means = np.convolve(result.in_order, np.full(last, 1 / last), "valid")
         seen = list(range(last, last + len(means)))
-        series.append(Series(label, seen, means.tolist(), style="line"))
+        series.append(Series(label, seen, means.tolist(), dots=False))
     seen_axis = Axis("Trials seen, rest aside", (0, len(adapting.in_order)))
     accuracy = Axis(f"Accuracy over the last {last}", (0, 1), format="{:.0%}")
     return line_plot("Accuracy by trials seen", series, seen_axis, accuracy, levels=[chance])
@@ -82,10 +82,9 @@ def _spectra(trials: Trials) -> Markup:
             shown = hertz >= min(3.0, *trials.frequencies, trials.fs / 4)
             power = np.mean(amplitude[:, shown] ** 2, axis=0)
             level = 10 * np.log10(np.where(power > 0, power, np.nan))
-            series.append(Series(label, hertz[shown].tolist(), level.tolist(), style="line"))
-    marks = [(each, "") for each in trials.frequencies]
+            series.append(Series(label, hertz[shown].tolist(), level.tolist(), dots=False))
     axes = Axis("Frequency (Hz)"), Axis("Power (dB, in the file's unit)")
-    return line_plot(f"Spectrum: {trials.name}", series, *axes, marks=marks)
+    return line_plot(f"Spectrum: {trials.name}", series, *axes, marks=trials.frequencies)
 
 
 def _window_plots(curves: dict[str, list[Result]], chance: tuple[float, str]) -> Iterator[Markup]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -26,7 +26,7 @@ class Series:
     y: Sequence[float]
     low: Sequence[float] = ()
     high: Sequence[float] = ()
-    style: Literal["line", "dots", "both"] = "both"
+    dots: bool = True
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,19 @@ def line_plot(
     y: Axis,
     *,
     levels: Sequence[tuple[float, str]] = (),
-    marks: Sequence[tuple[float, str]] = (),
-    size: tuple[int, int] = (_WIDTH, _HEIGHT),
+    marks: Sequence[float] = (),
 ) -> Markup:
-    """Series with a legend. `levels` and `marks` are labelled horizontal and vertical rules."""
-    width, height = size
-    across = _scale(x, [v for each in series for v in each.x], _LEFT + 14, width - _RIGHT - 14)
+    """Series with a legend. `levels` are labelled horizontal rules, and `marks` vertical ones."""
+    across = _scale(x, [v for each in series for v in each.x], _LEFT + 14, _WIDTH - _RIGHT - 14)
     heights = [v for each in series for v in (*each.y, *each.low, *each.high)]
-    up = _scale(y, heights, height - _BOTTOM, _TOP)
-    parts = _axes(x, y, across, up, size)
+    up = _scale(y, heights, _HEIGHT - _BOTTOM, _TOP)
+    parts = _axes(x, y, across, up)
     for value, label in levels:
-        parts.append(_line("rule", _LEFT, up(value), width - _RIGHT, up(value)))
-        fits_below = up(value) + 15 < height - _BOTTOM
-        parts.append(_text(label, width - _RIGHT, up(value) + (13 if fits_below else -5), "end"))
-    for value, label in marks:
-        parts.append(_line("rule", across(value), _TOP, across(value), height - _BOTTOM))
-        parts.append(_text(label, across(value) + 4, _TOP + 11, "start"))
+        parts.append(_line("rule", _LEFT, up(value), _WIDTH - _RIGHT, up(value)))
+        fits_below = up(value) + 15 < _HEIGHT - _BOTTOM
+        parts.append(_text(label, _WIDTH - _RIGHT, up(value) + (13 if fits_below else -5), "end"))
+    for value in marks:
+        parts.append(_line("rule", across(value), _TOP, across(value), _HEIGHT - _BOTTOM))
     legend = []
     for index, each in enumerate(series):
         # Error bars at the same x would hide each other.
@@ -95,7 +92,7 @@ def line_plot(
         kind = f"series s{index % _COLOURS}{' dashed' * (index >= _COLOURS)}"
         parts.append(tag("g", *_draw(each, across, up, shift), class_=kind))
         legend.append(tag("li", each.label, class_=kind))
-    return _figure(title, parts, size, tag("ul", *legend, class_="legend") if legend[1:] else "")
+    return _figure(title, parts, _HEIGHT, tag("ul", *legend, class_="legend") if legend[1:] else "")
 
 
 def interval_plot(
@@ -117,7 +114,7 @@ def interval_plot(
         dot = tag("circle", cx=across(value), cy=level, r=4)
         bar = _line("line", across(low), level, across(high), level)
         parts += [_text(label, left - 10, level + 4, "end"), tag("g", bar, dot, class_="series s0")]
-    return _figure(title, parts, (_WIDTH, bottom + _BOTTOM))
+    return _figure(title, parts, bottom + _BOTTOM)
 
 
 def confusion_plot(
@@ -157,7 +154,7 @@ def confusion_plot(
         if max(values.shape) <= _MOST_LABELS and count != "0":
             shade = "count strong" if share > 0.6 else "count"
             parts.append(_text(count, x + cell / 2, y + cell / 2 + 4, class_=shade))
-    return _figure(title, parts, (_WIDTH, math.ceil(top + height + 4)))
+    return _figure(title, parts, math.ceil(top + height + 4))
 
 
 def _scale(axis: Axis, values: Sequence[float], first: float, last: float) -> _Scale:
@@ -174,17 +171,16 @@ def _ticks(scale: _Scale) -> list[float]:
     return [index * step for index in range(first, last + 1)]
 
 
-def _axes(x: Axis, y: Axis, across: _Scale, up: _Scale, size: tuple[int, int]) -> list[Markup]:
-    width, height = size
+def _axes(x: Axis, y: Axis, across: _Scale, up: _Scale) -> list[Markup]:
     parts = [
-        _text(x.label, (_LEFT + width - _RIGHT) / 2, height - 6),
-        _upright(y.label, 11, (_TOP + height - _BOTTOM) / 2),
+        _text(x.label, (_LEFT + _WIDTH - _RIGHT) / 2, _HEIGHT - 6),
+        _upright(y.label, 11, (_TOP + _HEIGHT - _BOTTOM) / 2),
     ]
     for tick in y.ticks or _ticks(up):
-        parts.append(_line("grid", _LEFT, up(tick), width - _RIGHT, up(tick)))
+        parts.append(_line("grid", _LEFT, up(tick), _WIDTH - _RIGHT, up(tick)))
         parts.append(_text(y.format.format(tick), _LEFT - 6, up(tick) + 4, "end"))
     for tick in x.ticks or _ticks(across):
-        parts.append(_text(x.format.format(tick), across(tick), height - _BOTTOM + 16))
+        parts.append(_text(x.format.format(tick), across(tick), _HEIGHT - _BOTTOM + 16))
     return parts
 
 
@@ -198,11 +194,9 @@ def _draw(series: Series, across: _Scale, up: _Scale, shift: float) -> list[Mark
             continue
         path.append(f"{pen}{across(x) + shift:.1f} {up(y):.1f}")
         pen = "L"
-        if series.style != "line":
+        if series.dots:
             parts.append(tag("circle", cx=across(x) + shift, cy=up(y), r=3))
-    return (
-        parts if series.style == "dots" else [tag("path", d="".join(path), class_="line"), *parts]
-    )
+    return [tag("path", d="".join(path), class_="line"), *parts]
 
 
 def _line(kind: str, x1: float, y1: float, x2: float, y2: float) -> Markup:
@@ -217,7 +211,7 @@ def _upright(text: str, x: float, y: float) -> Markup:
     return _text(text, 0, 0, transform=f"translate({x:.1f} {y:.1f}) rotate(-90)")
 
 
-def _figure(title: str, parts: list[Markup], size: tuple[int, int], legend: str = "") -> Markup:
-    box = f"0 0 {size[0]} {size[1]}"
-    svg = tag("svg", *parts, viewBox=box, width=round(size[0] * 1.2), role="img", aria_label=title)
+def _figure(title: str, parts: list[Markup], height: int, legend: str = "") -> Markup:
+    box = f"0 0 {_WIDTH} {height}"
+    svg = tag("svg", *parts, viewBox=box, width=round(_WIDTH * 1.2), role="img", aria_label=title)
     return tag("figure", tag("figcaption", title), svg, legend, class_="plot")

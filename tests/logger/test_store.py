@@ -106,7 +106,8 @@ def test_a_headband_stands_by_the_session_it_last_sent_to(database):
     sent = [packet(session="new", received_at=2.0), packet(session="old", received_at=1.0)]
     database.write(log.append, [*sent, packet("b")])
     offline.catch_up(database)
-    tallied = database.read(tallies.of_headbands)
+    ids = [database.read(names.device_id, name) for name in "ab"]
+    tallied = [database.read(tallies.latest, each, None) for each in ids]
     assert [(s.device, s.session, s.tally.packets) for s in tallied] == [
         ("a", "new", 1),
         ("b", "s", 1),

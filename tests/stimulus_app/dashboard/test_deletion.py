@@ -70,7 +70,7 @@ def test_a_participant_goes_and_the_next_wearer_of_their_headband_stays(database
 
     assert left(database) == [("shared", "class", 210)]
     assert [trial.participant for trial in database.read(trials.in_session, session)] == ["second"]
-    assert [each.tally.packets for each in database.read(tallies.of_headbands)] == [1]
+    assert [each.tally.packets for each in database.read(tallies.everywhere)] == [1]
 
 
 @pytest.mark.parametrize("path_of", [session_path, headband_path])

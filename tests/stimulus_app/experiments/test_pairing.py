@@ -79,7 +79,8 @@ def test_pairing_late_recovers_the_trials_whose_packets_are_there(database, befo
     # What came before the first cue, and after the last trial's packet, is not known to be theirs.
     (span,) = database.read(erasure.of_participant, lab.person.id, lab.end).spans
     assert (span.packets, span.first_at, span.last_at) == (16, T0 + 4, T0 + 34)
-    here, there = (database.read(tallies.of_headbands, session_id=each) for each in (lab.id, None))
+    here = database.read(tallies.everywhere, session_id=lab.id)
+    there = [database.read(tallies.latest, each.device_id, None) for each in here]
     assert [
         (each.session, each.tally.packets) for each in (*here, *there) if each.tally.packets
     ] == [(span.session, 16), ("pilot", len(made) - 16)]
