@@ -77,14 +77,22 @@ def _add(history: History, cue: Cue, found: Sequence[Record], frequencies: Seque
         if not same:
             return
         target = same[0]
-    fresh = [record.packet for record in found if not record.is_stale]
+    kept = [record for record in found if not record.is_stale]
     seconds = min(cue.duration, _LONGEST_SECONDS)
-    stock = seconds >= 2 and all(packet.stock_chain for packet in fresh)
+    stock = seconds >= 2 and all(record.packet.stock_chain for record in kept)
+    if not stock:
+        # What the stock filter hides shows only in whole seconds, so the packet's check stands.
+        kept = [each for each in kept if not (each.packet.stock_chain and _is_undecoded(each))]
+    fresh = [record.packet for record in kept]
     if stretches := list(timeline.stitch(fresh)):
         eeg = _cut(stretches, cue.onset, seconds, stock)
         clipped = any(packet.clipped for packet in fresh)
         with suppress(ValueError):  # such as targets that this sample rate cannot hold
             history.add_trial(eeg, stretches[-1].fs, frequencies, target, stock, clipped)
+
+
+def _is_undecoded(record: Record) -> bool:
+    return record.verdict is None or record.verdict.reference_best is None
 
 
 def _cut(stretches: Sequence[Stretch], start: float, seconds: float, stock: bool) -> np.ndarray:

@@ -63,15 +63,15 @@ def live_signal(
     Packets that ended before the server time `since` are left out, as another wearer's may be.
     """
     recent = _last_packets(connection, session_id, device_id)
-    analysed = [record for record in reversed(recent) if record.verdict]
-    targets = next(filter(None, (r.verdict and r.verdict.frequencies for r in analysed)), ())
+    verdicts = [record.verdict for record in reversed(recent) if record.verdict]
+    targets = next((each.frequencies for each in verdicts if each.frequencies), ())
     packets = [r.packet for r in recent if r.packet.duration and r.packet.ends_at > since]
     stretches = list(timeline.stitch(packets))
     if not stretches:
         return None
     last, newest = stretches[-1], packets[-1]
     judged = last.eeg[:, -max(1, round(_JUDGED_SECONDS * last.fs)) :]
-    stale = bool(analysed) and analysed[0].is_stale
+    stale = bool(verdicts) and "stale" in verdicts[0].findings
     found = contacts(
         judged,
         last.fs,

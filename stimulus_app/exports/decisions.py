@@ -51,7 +51,8 @@ def _rows(source: Source, headband: Headband) -> Iterator[list[list[object]]]:
         for record, end in zip(page, timeline.ends(r.packet for r in page), strict=True):
             packet, view = record.packet, record.view()
             wearer, scores = wearer_at(packet.ends_at), view["device_scores"]
-            view |= {
+            cells: dict[str, object] = {
+                **view,
                 "participant": wearer and wearer.name,
                 "simulated": "true" if packet.simulated or headband.simulated else "false",
                 "received_at": iso_time(packet.received_at),
@@ -62,7 +63,7 @@ def _rows(source: Source, headband: Headband) -> Iterator[list[list[object]]]:
                 "findings": " ".join(view["findings"]),
                 "device_scores": msgspec.json.encode(scores).decode() if scores else None,
             }
-            rows.append([view[column] for column in COLUMNS])
+            rows.append([cells[column] for column in COLUMNS])
         yield rows
 
 
