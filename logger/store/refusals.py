@@ -1,7 +1,7 @@
 """Counts of what was refused, since a headband has no screen on which to show it."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
 
@@ -45,6 +45,19 @@ def add(connection: sa.Connection, counts: Iterable[Refused]) -> None:
 
 def every(connection: sa.Connection) -> list[Refused]:
     return [Refused(*row) for row in connection.execute(sa.select(refusals))]
+
+
+def merged(stored: Sequence[Refused], unsaved: Iterable[Refused]) -> list[Refused]:
+    """Both together, newest first. Note `unsaved` before reading `stored`: then a count that is
+    saved in between is in both, and is taken once."""
+    saved_until = {(each.device, each.cause): each.last_at for each in stored}
+    new = [each for each in unsaved if each.last_at > saved_until.get((each.device, each.cause), 0)]
+    sums: dict[tuple[str, str], Refused] = {}
+    for each in sorted([*stored, *new], key=lambda each: each.last_at):
+        earlier = sums.pop((each.device, each.cause), None)
+        count = each.count + (earlier.count if earlier else 0)
+        sums[each.device, each.cause] = replace(each, count=count)
+    return list(reversed(sums.values()))
 
 
 def clear(connection: sa.Connection) -> None:

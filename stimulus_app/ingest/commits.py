@@ -1,6 +1,5 @@
 """The way into the log: many requests share one durable commit, then each is acknowledged."""
 
-import dataclasses
 import functools
 import hmac
 import logging
@@ -83,15 +82,6 @@ class Ingest:
         if earlier := self.refusals.get((device, cause)):
             count += earlier.count
         self.refusals.put(Refused(device, cause, count, time.time(), message), key=(device, cause))
-
-    def refused(self, stored: Sequence[Refused]) -> list[Refused]:
-        """The `stored` refusals with those not yet saved, as on a full disk. Newest first."""
-        merged: dict[tuple[str, str], Refused] = {}
-        for each in sorted([*stored, *self.refusals.items()], key=lambda each: each.last_at):
-            earlier = merged.pop((each.device, each.cause), None)
-            count = each.count + (earlier.count if earlier else 0)
-            merged[each.device, each.cause] = dataclasses.replace(each, count=count)
-        return list(reversed(merged.values()))
 
     def _save_refusals(self, counts: list[Refused]) -> None:
         try:

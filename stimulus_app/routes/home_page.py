@@ -82,8 +82,9 @@ def _stimulus_url() -> str:
 def _view(headbands: live_views.LiveView, port: int) -> live_views.View:
     entries = sorted(headbands.current().values(), key=lambda entry: entry.name)
     broker = background().broker
+    unsaved = background().ingest.refusals.items()
     stored = services().read(_stored_sections)
-    refused = background().ingest.refused(stored["refusals"])
+    refused = refusals.merged(stored["refusals"], unsaved)
     stored["totals"]["refused"] = sum(each.count for each in refused)
     clashing = [e for e in entries if "name-clash" in e.findings and e.shown != "silent"]
     stored |= _network(port)

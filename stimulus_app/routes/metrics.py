@@ -20,13 +20,14 @@ def metrics() -> Response:
     """Still answers when the store does not, since that is when it is looked at."""
     stored: list[str] = []
     refused: list[Refused] = []
+    unsaved = background().ingest.refusals.items()
     with suppress(StoreError):
         stored, refused = list(_of_the_store()), services().read(refusals.every)
     health = services().health
     sound = bool(stored) and not health.fault and not health.damage
     up = _metric("store_up", "Whether the store can be read and written.", int(sound))
     causes: Counter[str] = Counter()
-    for each in background().ingest.refused(refused):
+    for each in refusals.merged(refused, unsaved):
         causes[each.cause] += each.count
     counted = _metric("refusals_total", "Requests and messages refused.", causes, "cause")
     text = "".join([up, *stored, counted, *_of_this_server()])
