@@ -52,7 +52,7 @@ def test_a_cued_run_on_a_participants_screen_reaches_the_report(tab, demo, tmp_p
     demo.post(f"{api}/control", {"action": "start"})
     wait_for(lambda: person()["recorded"] == 3, "three trials")
     for trial in demo.get(f"{api}/results?participant={person()['id']}").json()["trials"]:
-        demo.post("/api/v1/packets", answering("ada's", (7, 10, 15)[trial["cue"]], trial["onset"]))
+        demo.post("/api/v1/packets", answering("ada's", (7, 10, 15)[trial["cue"]], trial))
     tab.find("main, .announcement", "3 of 3")
 
     tab.resize(1280, 900)

@@ -1,5 +1,7 @@
 """An experiment on a real store with no server, so that a test sets the time and the order."""
 
+import dataclasses
+
 import msgspec
 import numpy as np
 
@@ -90,11 +92,16 @@ class Lab:
                     looks.append(Flicker(target.frequency, target.phase, onset, end))
         return looks
 
-    def signal(self, fs=128, gaze=None, end=None, **person):
-        """Simulated EEG from the making of the session to its end."""
+    def signal(self, fs=128, gaze=None, end=None, noise_from=None, **person):
+        """Simulated EEG from the making of the session to its end.
+
+        The noise depends on the time, so a session on the real clock takes it from `noise_from`.
+        """
         samples = int((end or self.end) - self.at) * fs
         looks = self.gaze() if gaze is None else gaze
-        return SyntheticEeg(fs, **person).read(round(self.at * fs), samples, looks)
+        shift = 0 if noise_from is None else noise_from - self.at
+        looks = [dataclasses.replace(g, onset=g.onset + shift, end=g.end + shift) for g in looks]
+        return SyntheticEeg(fs, **person).read(round((self.at + shift) * fs), samples, looks)
 
     def packets(self, eeg, fs=128, *, seconds=1, every=1, time_error=0.001):
         """Native packets of the last `seconds`, sent `every` so often, with their CCA scores."""

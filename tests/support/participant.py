@@ -24,11 +24,15 @@ def pair(server, api, name, headband):
     assert server.request("PATCH", path, {"headband": headband}).status == 200
 
 
-def answering(headband, frequency, onset):
-    """A packet from a head that clearly sees `frequency` for a second from `onset`."""
-    first = round((onset + 0.05) * 128)
+def answering(headband, frequency, trial):
+    """A packet from a head that clearly sees `frequency` for a second from a trial's onset.
+
+    Its noise follows from the trial's index, and not from the time of day.
+    """
+    onset, first = 2 * trial["index"], 2 * trial["index"] * 128 + 6
     eeg = SyntheticEeg(128, response=40).read(first, 150, [Flicker(frequency, 0, onset, onset + 1)])
-    return {"device": headband, "fs": 128, "eeg": eeg, "sampled_at": first / 128, "simulated": True}
+    sampled_at = trial["onset"] + 6 / 128
+    return {"device": headband, "fs": 128, "eeg": eeg, "sampled_at": sampled_at, "simulated": True}
 
 
 def wait_until(moment):

@@ -25,7 +25,7 @@ def test_the_documented_client_prints_verdicts_decisions_and_moves(server, pytes
     assert len(example.splitlines()) <= 10
     code = example.replace("localhost:5001", f"127.0.0.1:{server.port}")
     environment, output = os.environ | {"FLICKERLAB_TOKEN": server.token}, tmp_path / "printed"
-    game = server.post("/api/v1/games", {"round_seconds": 2}).json()
+    game = server.post("/api/v1/games", {"round_seconds": 2, "seed": 1}).json()
     server.post(f"/api/v1/experiments/{game['id']}/participants", {"simulated": 8})
     server.post(f"/api/v1/experiments/{game['id']}/control", {"action": "start"})
     lines = (r"sim-P\d (agree|unsupported)", r"P\d (Up|Right|Down|Left)", r"\d+ (up|right)")

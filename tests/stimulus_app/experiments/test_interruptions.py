@@ -64,7 +64,7 @@ class Session:
             move(self.server, work=max(0, int(trial["onset"] + 3 - now(self.server))))
             self.report(trial)
             if signal:
-                sent = answering(self.headband, HERTZ[trial["cue"]], trial["onset"])
+                sent = answering(self.headband, HERTZ[trial["cue"]], trial)
                 assert self.server.post("/api/v1/packets", sent).status < 300
                 self.screen.expect("feedback", run=self.run["number"], index=trial["index"])
 

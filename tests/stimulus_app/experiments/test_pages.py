@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from logger.store import log, names
 from logger.store.database import Database
-from tests.support.lab import Lab, design
+from tests.support.lab import T0, Lab, design
 from tests.support.participant import Screen, create
 
 expect.set_options(timeout=60_000)
@@ -88,7 +88,7 @@ def test_the_page_shows_refused_trials_and_mends_a_swap(shared_server, page):
         # The server may already have found this past run to be over, so it is not started again.
         bea = Lab(store, quick, headband="b", name="Bea", beside=ada, at=began, action="open")
         for lab, headband in ((ada, "b"), (bea, "a")):
-            eeg = lab.signal(response=10)
+            eeg = lab.signal(noise_from=T0, response=10)
             eeg[:, :768] = eeg[:, :768].clip(-5, 5)
             made = lab.packets(eeg, seconds=2, every=2)
             store.write(log.append, [replace(each, device=headband) for each in made])

@@ -24,8 +24,8 @@ def test_each_screen_gets_its_own_feedback_and_learns_nothing_of_the_others(shar
     trial = run["trials"][0]
     cue, other = trial["cue"], (beas["trials"][0]["cue"] + 1) % 3
     ada.show(run, trial)
-    server.post("/api/v1/packets", answering("band-ada", HERTZ[cue], trial["onset"]))
-    server.post("/api/v1/packets", answering("band-bea", HERTZ[other], trial["onset"]))
+    server.post("/api/v1/packets", answering("band-ada", HERTZ[cue], trial))
+    server.post("/api/v1/packets", answering("band-bea", HERTZ[other], trial))
     bea.show(run, trial)
     assert ada.expect("feedback", index=0).items() >= {"target": cue, "correct": True}.items()
     assert bea.expect("feedback", index=0).items() >= {"target": other, "correct": False}.items()
@@ -54,7 +54,7 @@ def test_a_hall_is_judged_in_a_process_of_its_own_and_on_a_thread_when_that_dies
         if trial["index"] == 2:
             judge.kill()
         ada.show(run, trial)
-        server.post("/api/v1/packets", answering("band-ada", HERTZ[trial["cue"]], trial["onset"]))
+        server.post("/api/v1/packets", answering("band-ada", HERTZ[trial["cue"]], trial))
         assert ada.expect("feedback", index=trial["index"])["correct"]
 
 
@@ -117,7 +117,7 @@ def test_two_servers_share_a_session_and_the_survivor_finishes_it(start_server, 
 
     for trial in run["trials"]:
         screen.show(run, trial)
-        first.post("/api/v1/packets", answering("band", HERTZ[trial["cue"]], trial["onset"]))
+        first.post("/api/v1/packets", answering("band", HERTZ[trial["cue"]], trial))
         if trial["index"] == 2:
             first.kill()
         else:

@@ -122,7 +122,7 @@ def test_a_participant_hears_of_nobody_else_and_controls_nothing(shared_server):
     run = ben.expect("state", status="running")["run"]
     trial = run["trials"][0]
     wait_until(trial["onset"] + trial["duration"])
-    shared_server.post("/api/v1/packets", answering("his-headband", 7, trial["onset"]))
+    shared_server.post("/api/v1/packets", answering("his-headband", 7, trial))
     ben.show(run, trial)
     ben.expect("feedback")
     ada.send(type="ping")
