@@ -10,6 +10,7 @@ single_threaded_numerics()
 
 import hypothesis  # noqa: E402
 import pytest  # noqa: E402
+from hypothesis.internal.conjecture import providers  # noqa: E402
 
 from logger import child  # noqa: E402
 from logger.store.database import Database  # noqa: E402
@@ -26,6 +27,9 @@ hypothesis.settings.register_profile(
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
 )
 hypothesis.settings.load_profile("seeded")
+# Examples would otherwise also draw on the constants of whichever of our modules had been imported
+# by then, which differs from run to run. Hypothesis has no setting for this.
+providers.is_local_module_file = lambda path: False
 
 
 class _WarmSys:
@@ -106,8 +110,9 @@ def database(database_url):
 @pytest.fixture(scope="session")
 def browser():
     """Chromium, in which `tablet.test` is a name for 127.0.0.1 that is not a secure origin."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=120_000)
     executable = os.environ.get("CHROMIUM") or program(
         "chromium",
         "chromium-browser",

@@ -152,7 +152,7 @@ def test_the_page_gives_a_command_that_installs_and_then_lists_the_headband(
     page.fill("[name=device]", name)
     page.fill("[name=frequencies]", "7, 40")
     page.click("text=Make the command")
-    expect(page.locator("#order-problem")).to_contain_text("40 Hz", timeout=60_000)
+    expect(page.locator("#order-problem")).to_contain_text("40 Hz")
     page.fill("[name=frequencies]", "7, 11")
     page.click("text=MQTT and TLS")
     page.fill("[name=mqtt]", "mqtts://127.0.0.1/eeg")
@@ -168,5 +168,5 @@ def test_the_page_gives_a_command_that_installs_and_then_lists_the_headband(
     assert settings["tls"]["key"] == (tmp_path / "client.key").read_text()
     row = page.locator("#installed li", has_text=name)
     row.get_by_text("Calibrate GCCA").click()
-    expect(row.get_by_role("alert")).to_contain_text("no cued trials", timeout=60_000)
+    expect(row.get_by_role("alert")).to_contain_text("no cued trials")
     assert installed(keyed_server, name)["calibration"] is None

@@ -10,7 +10,7 @@ from tests.support.board import firmware_files
 from tests.support.certificates import make_certificate, make_certificates
 from tests.support.installing import install
 from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.server import free_port
+from tests.support.ports import free_port
 from tests.support.unix_board import UnixBoard
 
 SHOW_EVENTS = "import json; print(json.dumps(machine.events))"

@@ -26,9 +26,17 @@ def server_time(board):
 
 
 def set_clock_once(board):
-    """Tests run the board faster than real time, so a second synchronisation would be a jump."""
-    board.play_until(lambda: server_time(board)[1] < 0.01, seconds=600)
+    """The board does not run in real time, so any further round trip would be a jump.
+
+    It is then put ahead, since the server tells of no window that is past by its own clock.
+    """
+
+    def is_set():
+        return server_time(board)[1] < 0.01 and not board.evaluate("bench.headband._uplink._asking")
+
+    board.play_until(is_set, seconds=600)
     board.execute("bench.headband.clock.synchronise = lambda server: ()")
+    board.execute("bench.headband.clock._offset += 300_000_000")
 
 
 def delivered(server, board, device):

@@ -7,7 +7,8 @@ import subprocess
 from paho.mqtt import client as paho
 
 from tests.support.needs import program
-from tests.support.server import free_port, wait_for
+from tests.support.ports import free_port
+from tests.support.server import wait_for
 
 
 class Mosquitto:
@@ -68,5 +69,5 @@ class Mosquitto:
 
 def subscribed(server):
     """Wait until `server` has its subscription."""
-    wait_for(lambda: "flickerlab_mqtt_connected 1" in server.get("/metrics").text, "MQTT")
+    wait_for(lambda: server.metric("mqtt_connected"), "MQTT")
     return server

@@ -3,7 +3,6 @@
 import http.client
 import json
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -13,13 +12,10 @@ from pathlib import Path
 
 import websocket
 
+from tests.support.ports import free_port
+
 TOKEN = "token-for-the-tests"
 FLICKERLAB = [sys.executable, "-m", "stimulus_app"]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def wait_for(condition, what="the condition", seconds=90):
@@ -135,6 +131,12 @@ class Server:
 
     def summary(self):
         return self.get("/api/v1/summary").json()
+
+    def metric(self, name):
+        """The value of `flickerlab_NAME`, labels included, or None."""
+        lines = self.get("/metrics").text.splitlines()
+        found = (line for line in lines if line.startswith(f"flickerlab_{name} "))
+        return next((float(line.split()[-1]) for line in found), None)
 
     def wait_analysed(self, packets=0):
         """Wait until at least `packets` are stored and none is pending."""

@@ -1,6 +1,7 @@
 """The firmware in MicroPython's Unix port: real sockets, real TLS, and a heap of a fixed size."""
 
 import subprocess
+import time
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -68,12 +69,12 @@ class UnixBoard:
         for _ in range(4 * seconds):
             self.execute()
 
-    def play_until(self, condition, seconds=120):
-        for _ in range(4 * seconds):
-            if condition():
-                return
+    def play_until(self, condition):
+        """Patience is in real time, since a server may lag while the board races on."""
+        deadline = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < deadline, f"Still waiting. Last words: {self.printed[-5:]}"
             self.execute()
-        raise AssertionError(f"Still waiting after {seconds} s. Last words: {self.printed[-5:]}")
 
     def said(self, words):
         return words in " ".join(self.printed)

@@ -10,8 +10,6 @@ from playwright.sync_api import expect
 from tests.support.dashboard import headband_path, send, session_path
 from tests.support.gazing import gazing_packets
 
-expect.set_options(timeout=60_000)
-
 MARKUP = "</script><img src=x onerror=alert(1)> a/../b"
 
 

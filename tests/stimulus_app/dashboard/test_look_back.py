@@ -14,8 +14,6 @@ from tests.support.dashboard import headband_path, send, session_path, submit
 from tests.support.gazing import gazed, gazing_packets
 from tests.support.server import wait_for
 
-expect.set_options(timeout=60_000)
-
 START = 1_700_000_000
 PACKETS = 105
 

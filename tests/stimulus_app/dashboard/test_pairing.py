@@ -5,6 +5,7 @@ import http.client
 import json
 import re
 import sys
+import time
 from contextlib import closing
 
 import numpy as np
@@ -17,7 +18,9 @@ from tests.support.gazing import gazing_packets
 from tests.support.participant import create
 from tests.support.server import Server, wait_for
 
-expect.set_options(timeout=60_000)
+#: A touch shows for a few seconds only, so this holds the time that the server tells its pages.
+HOLD_TIME = """const parse = JSON.parse;
+    JSON.parse = (text) => parse(text, (key, it) => (key === "now" && it > 0 ? %f : it));"""
 
 
 @pytest.fixture(scope="module")
@@ -153,6 +156,7 @@ def test_a_touch_lights_up_that_headband_alone(hall, page):
     *quiet, last = gazing_packets("touched", 5)
     send(hall, quiet + gazing_packets("untouched", 5))
     burst = np.array(last["eeg"]) + 2000 * np.sin(np.arange(256)) * (np.arange(256) > 200)
+    page.add_init_script(HOLD_TIME % time.time())
     hall.sign_in(page)
     for path in ("/dashboard/headbands", api.replace("/api/v1", "/dashboard")):
         page.goto(hall.url + path)

@@ -9,8 +9,6 @@ from logger.store.database import Database
 from tests.support.lab import T0, Lab, design
 from tests.support.participant import Screen, create
 
-expect.set_options(timeout=60_000)
-
 
 def test_one_click_runs_a_simulated_session_that_can_be_paused_and_carried_on(shared_server, page):
     shared_server.sign_in(page)

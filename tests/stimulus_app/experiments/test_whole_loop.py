@@ -73,7 +73,7 @@ def test_calibration_on_what_the_page_displayed_raises_the_accuracy_of_short_win
         screen.goto(f"http://tablet.test:{server.port}/join/{code}")
         screen.fill("input[name=headband]", "band")
         screen.click("#join")
-        screen.click("#start", timeout=60_000)
+        screen.click("#start")
         screen.evaluate(WATCH)
         server.post("/api/v1/packets", {"device": "band", "simulated": True})
         server.post(f"{api}/control", {"action": "accept"})
@@ -95,7 +95,7 @@ def test_calibration_on_what_the_page_displayed_raises_the_accuracy_of_short_win
             return person().items() >= {"recorded": 36, "waiting": 0}.items()
 
         wait_for(all_judged, "every trial", seconds=200)
-        expect(screen.locator("#result")).to_contain_text("Trial 36", timeout=60_000)
+        expect(screen.locator("#result")).to_contain_text("Trial 36")
 
     def calibrated_trials():
         trials = server.get(f"{api}/results?participant={person()['id']}").json()["trials"]

@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 from stimulus_app.files import replaying
 from tests.support.dashboard import headband_path
+from tests.support.ports import free_port
 from tests.support.sample_files import responding_eeg, run, table_text, timed_columns
-from tests.support.server import free_port
 
 
 def replayed(server, path, device, *options):

@@ -6,8 +6,6 @@ import socket
 
 import pytest
 
-from tests.support.server import wait_for
-
 
 def exchange(server, target, body=b"", kind="application/json", method="POST", length=None):
     """Speak as MicroPython's `urequests` does, and read until the server closes."""
@@ -127,6 +125,5 @@ def test_a_bad_request_is_refused_with_its_cause(
 def test_refusals_are_counted(server):
     for _ in range(3):
         exchange(server, "/?device=clumsy", b"{oops")
-    counted = 'flickerlab_refusals_total{cause="malformed"} 3'
-    wait_for(lambda: counted in server.get("/metrics").text, "the count")
+    assert server.metric('refusals_total{cause="malformed"}') == 3
     assert "not valid JSON" in server.get("/dashboard").text

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -43,11 +44,6 @@ def stock(number, user="band"):
 def publish(client, payloads, topic="eeg/data", **options):
     for sent in [client.publish(topic, payload, qos=1, **options) for payload in payloads]:
         sent.wait_for_publish(60)
-
-
-def metric(server, name):
-    lines = server.get("/metrics").text.splitlines()
-    return next(float(line.split()[1]) for line in lines if line.startswith(f"flickerlab_{name} "))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +113,7 @@ def test_bad_and_repeated_messages_do_not_disturb_the_stream(start_broker, start
     wait_for(lambda: len(heard) == 6, "the last verdict")
     summary = server.wait_analysed()
     assert (summary["packets"], summary["devices"]) == (6, 3)
-    assert 'flickerlab_refusals_total{cause="malformed"} 3' in server.get("/metrics").text
+    assert server.metric('refusals_total{cause="malformed"}') == 3
 
 
 def test_nothing_is_lost_or_doubled_when_broker_and_server_restart(start_broker, start_server):
@@ -138,7 +134,7 @@ def test_nothing_is_lost_or_doubled_when_broker_and_server_restart(start_broker,
     try:
         flowing()
         broker.stop()
-        wait_for(lambda: metric(server, "mqtt_connected") == 0, "the loss to show")
+        wait_for(lambda: server.metric("mqtt_connected") == 0, "the loss to show")
         broker.start()
         flowing()
         server.kill()
@@ -158,7 +154,7 @@ def test_a_message_is_not_acknowledged_while_the_store_is_away(
     postgres.stop()
     try:
         publish(broker.client(), map(stock, range(30)))
-        wait_for(lambda: metric(server, "mqtt_messages_total") == 30, "the messages")
+        wait_for(lambda: server.metric("mqtt_messages_total") == 30, "the messages")
         server.kill()
     finally:
         postgres.start()
@@ -175,7 +171,7 @@ def test_two_servers_split_the_stream_and_one_finishes_for_the_other(
     client = broker.client()
     publish(client, [stock(number, f"band-{number % 7}") for number in range(100)])
     one.wait_analysed(100)
-    shares = [metric(server, "mqtt_messages_total") for server in (one, two)]
+    shares = [server.metric("mqtt_messages_total") for server in (one, two)]
     assert sum(shares) == 100 and min(shares) > 0
 
     publish(client, map(stock, range(100, 200)))
@@ -224,11 +220,11 @@ def test_the_alpn_name_is_offered(tmp_path):
     theirs.load_cert_chain(certificates / "broker.crt", certificates / "broker.key")
     theirs.set_alpn_protocols(["x-amzn-mqtt-ca"])
     left, right = socket.socketpair()
-    accepted = []
-    threading.Thread(target=lambda: accepted.append(theirs.wrap_socket(left, True))).start()
     ours = tls_context(certificates / "ca.crt", None, None, "x-amzn-mqtt-ca")
-    with ours.wrap_socket(right, server_hostname="127.0.0.1") as connection:
-        assert connection.selected_alpn_protocol() == "x-amzn-mqtt-ca"
+    with ThreadPoolExecutor(1) as pool:
+        accepted = pool.submit(theirs.wrap_socket, left, True)
+        with ours.wrap_socket(right, server_hostname="127.0.0.1") as connection, accepted.result():
+            assert connection.selected_alpn_protocol() == "x-amzn-mqtt-ca"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a high limit on open files")

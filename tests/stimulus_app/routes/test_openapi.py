@@ -79,18 +79,29 @@ def test_every_promised_route_answers_as_described(server):
     call = CheckedClient(server)
     assert server.get("/static/openapi.json", token=False).json() == SPEC
     with closing(server.socket("/api/v1/stream")) as stream:
-        for visit in (send_packets, read_packets, run_an_experiment, play, be_firmware, open_pages):
-            visit(call)
-        awaited = {"hello", "verdict", "decision", "move"}
-        while awaited:
-            message = msgspec.json.decode(stream.recv())
-            validate(message, SCHEMAS["StreamMessage"])
-            awaited.discard(message["type"])
+        hear(stream, "hello")
+        send_packets(call)
+        hear(stream, "verdict")
+        read_packets(call)
+        run_an_experiment(call)
+        hear(stream, "decision")
+        play(call)
+        hear(stream, "move")
+    be_firmware(call)
+    open_pages(call)
     assert call.succeeded == {key for key, each in PROMISED.items() if "x-websocket" not in each}
 
     for (method, path), operation in PROMISED.items():
         if path.startswith("/api/") and not {"security", "x-websocket"} & operation.keys():
             call(f"{method} {path}", status=401, token=False, **dict.fromkeys(names_in(path), 1))
+
+
+def hear(stream, kind):
+    """Check each message up to one of this type. A stream that lies unread for long is closed."""
+    message = {}
+    while message.get("type") != kind:
+        message = msgspec.json.decode(stream.recv())
+        validate(message, SCHEMAS["StreamMessage"])
 
 
 def names_in(path):

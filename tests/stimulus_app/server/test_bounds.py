@@ -34,7 +34,7 @@ def close_code(connection):
 
 
 def wait_for_sockets(server, count):
-    wait_for(lambda: f"\nflickerlab_open_sockets {count}\n" in server.get("/metrics").text)
+    wait_for(lambda: server.metric("open_sockets") == count, f"{count} open sockets")
 
 
 def test_a_handlers_exception_closes_its_socket_with_a_proper_frame(rigged):

@@ -7,7 +7,7 @@ import signal
 import socket
 import threading
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import psutil
@@ -72,7 +72,7 @@ def test_twenty_kills_under_load_lose_nothing(server):
         for round_ in range(20):
             more(acknowledged, chance.randrange(10, 150))
             if round_ % 4 == 0:  # the analyser starts later than ingest, and must be caught too
-                wait_for(lambda: "analysed_packets_total 0\n" not in server.get("/metrics").text)
+                wait_for(lambda: server.metric("analysed_packets_total"), "analysis to begin")
             server.kill()
             server.start()
     assert_kept_once_and_analysed(server, acknowledged)
@@ -86,7 +86,8 @@ def test_the_analysis_process_is_replaced_when_it_dies_and_ends_with_its_server(
     server.wait_analysed(len(acknowledged))
     (worker,) = psutil.Process(server.process.pid).children()
     server.kill()
-    wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+    with suppress(psutil.NoSuchProcess):
+        wait_for(lambda: worker.status() == psutil.STATUS_ZOMBIE, "the analysis process to end")
 
 
 def test_sigterm_finishes_open_requests_and_pending_analysis(server):
@@ -104,7 +105,7 @@ def test_sigterm_finishes_open_requests_and_pending_analysis(server):
         assert b" 200 " in slow.makefile("rb").read()
         assert server.process.wait(60) == 0
     server.start()
-    assert "flickerlab_analysed_packets_total 0\n" in server.get("/metrics").text
+    assert server.metric("analysed_packets_total") == 0
     assert server.summary()["pending"] == 0
     assert_kept_once_and_analysed(server, [*acknowledged, ("slow", 0)])
 
@@ -116,8 +117,8 @@ def test_a_full_disk_gives_503_and_the_server_recovers(server):
     size = (server.data / "flickerlab.db-wal").stat().st_size
     process.rlimit(psutil.RLIMIT_FSIZE, (size + 300_000, unlimited))
     replies = (send(server, "band", seq) for seq in range(1000))
-    taken = len(list(itertools.takewhile(lambda reply: reply.status == 200, replies)))
-    refused = send(server, "band", taken)
+    # Only the first refusal is certain: a checkpoint may make room again.
+    taken, refused = next((seq, reply) for seq, reply in enumerate(replies) if reply.status != 200)
     assert (refused.status, refused.headers["Retry-After"]) == (503, "1")
     assert "not stored" in refused.json()["error"]
     assert server.summary()["packets"] == taken
@@ -135,7 +136,7 @@ def test_an_absent_database_gives_503_and_the_server_recovers(start_server, post
         try:
             assert send(server, "other").status == 503
             assert server.get("/api/v1/summary").status == 503
-            assert "flickerlab_store_up 0" in server.get("/metrics").text
+            assert server.metric("store_up") == 0
         finally:
             postgres.start()
         more(acknowledged, 30)
@@ -150,14 +151,14 @@ def test_stalled_clients_hold_up_nobody(server):
     starts = itertools.cycle([b"POST / HT", b"POST / HTTP/1.0\r\nContent-Length: 99\r\n\r\n{"])
     for half in halves:
         half.sendall(next(starts))
-    listening = server.socket("/dashboard/headbands/live")
+    listening = server.socket("/dashboard/headbands/live", skip_utf8_validation=True)
     for seq in range(5):
         packets = [{"device": f"{n}-" + "x" * 100, "seq": seq} for n in range(1000)]
         assert server.post("/api/v1/packets", packets).status == 200
     assert send(server, "last-to-come").status == 200
-    server.wait_analysed(5001)
     while "last-to-come" not in listening.recv():
         pass
+    server.wait_analysed(5001)
     for connection in halves:
         connection.close()
     for connection in deaf:

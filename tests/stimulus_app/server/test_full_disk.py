@@ -23,11 +23,6 @@ def cramped(start_server):
     return start_server(command=[*private, "sh", "-c", MOUNT, "sh", *FLICKERLAB, "serve"])
 
 
-def metric(server, name):
-    lines = server.get("/metrics").text.splitlines()
-    return next((float(line.split()[1]) for line in lines if line.startswith(name + " ")), None)
-
-
 def test_a_full_disk_is_foretold_shown_and_left_by_exporting_and_deleting(cramped, page):
     numbers = itertools.count()
 
@@ -37,23 +32,23 @@ def test_a_full_disk_is_foretold_shown_and_left_by_exporting_and_deleting(crampe
 
     cramped.sign_in(page)
     assert send()
-    wait_for(lambda: metric(cramped, "flickerlab_store_seconds_left") or not send(), "a forecast")
-    expect(page.locator("#alerts")).to_contain_text("at the present rate", timeout=60_000)
-    assert metric(cramped, "flickerlab_store_up") == 1
+    wait_for(lambda: cramped.metric("store_seconds_left") or not send(), "a forecast")
+    expect(page.locator("#alerts")).to_contain_text("at the present rate")
+    assert cramped.metric("store_up") == 1
 
     wait_for(lambda: not sum(send() for _ in range(10)), "the disk to fill")
     stored = cramped.summary()["packets"]
     refused = next(numbers) - stored
-    assert metric(cramped, 'flickerlab_refusals_total{cause="unavailable"}') >= 10
-    assert metric(cramped, "flickerlab_store_up") == 0
+    assert cramped.metric('refusals_total{cause="unavailable"}') >= 10
+    assert cramped.metric("store_up") == 0
     for path in ("", "/sessions", "/headbands", "/experiments", "/upload", "/sessions/1"):
         assert "Packets are not being stored." in cramped.get(f"/dashboard{path}").text
-    expect(page.locator("#refusals")).to_contain_text(str(refused), timeout=60_000)
+    expect(page.locator("#refusals")).to_contain_text(str(refused))
 
     exported = cramped.get("/api/v1/sessions/1/export?format=csv")
     assert exported.text.count("\n") == stored + 1
     submit(cramped, "/dashboard/sessions/1/delete", confirm="delete")
     assert cramped.summary()["packets"] == 0
     assert all(send("second") for _ in range(5))
-    wait_for(lambda: metric(cramped, "flickerlab_store_up") == 1, "the fault to pass")
-    expect(page.locator("#alerts")).not_to_contain_text("not being stored", timeout=60_000)
+    wait_for(lambda: cramped.metric("store_up") == 1, "the fault to pass")
+    expect(page.locator("#alerts")).not_to_contain_text("not being stored")

@@ -8,7 +8,8 @@ import pytest
 import sqlalchemy as sa
 
 from logger.store.database import Database
-from tests.support.server import FLICKERLAB, Server, free_port
+from tests.support.ports import free_port
+from tests.support.server import FLICKERLAB, Server
 
 EEG = np.random.default_rng(0).normal(size=256).round(3).tolist()
 

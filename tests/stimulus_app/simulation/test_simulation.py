@@ -3,7 +3,8 @@
 import subprocess
 from pathlib import Path
 
-from tests.support.server import FLICKERLAB, free_port, wait_for
+from tests.support.ports import free_port
+from tests.support.server import FLICKERLAB, wait_for
 
 
 def simulate(*args):
@@ -23,7 +24,9 @@ def test_the_demo_tells_its_four_kinds_of_headband_apart_and_leaves_nothing_behi
         "sim-04-wrong-keys": "firmware-fault",
     }
     assert all(each["simulated"] for each in said)
-    assert all("mains" in packet["findings"] for packet in server.packets("device=sim-03-off-head"))
+    # The headbands go on sending, so the newest packets may have no verdict yet.
+    judged = [each for each in server.packets("device=sim-03-off-head") if each["verdict"]]
+    assert {"mains" in packet["findings"] for packet in judged} == {True}
     assert server.stop() == 0
     assert not store.parent.exists()
     assert not server.data.exists()

@@ -66,6 +66,7 @@ def test_an_edited_design_survives_a_reload_and_a_file_and_reaches_its_session(
     editor.reload()
     assert saved(editor) == design
     editor.select_option("#preset", "eyes")
+    editor.locator(".preview [data-target]", has_text="<b>").wait_for(state="hidden")
     load(editor, json.dumps(design))
     editor.locator(".preview [data-target]", has_text="<b>").wait_for()
     editor.fill("#session-name", "edited")

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from tests.support.screens import film, light, strongest_frequency
 from tests.support.server import wait_for
@@ -190,7 +191,7 @@ def test_an_interrupted_trial_is_stored_as_invalid(page, shared_server, interrup
     assert trial.invalid == reason
     assert 0 < trial.frames == len(trial.frame_log)
     assert is_at_rest(page)
-    assert page.is_visible("#start") == (interruption != "pause")
+    expect(page.locator("#start")).to_be_visible(visible=interruption != "pause")
 
 
 def test_a_trial_with_many_dropped_frames_is_left_out(page, shared_server):

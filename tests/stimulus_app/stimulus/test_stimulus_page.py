@@ -9,7 +9,6 @@ from tests.support.server import wait_for
 
 FREQUENCIES = [7, 10, 12, 15.8]
 FOUR = "up=7&right=10&down=12&left=15.8"
-PATIENT = {"timeout": 60_000}
 
 
 @pytest.fixture
@@ -171,7 +170,7 @@ def test_tapping_twice_where_the_button_lies_does_not_start_again(page, show):
 def test_half_the_refresh_rate_is_refused(page, show):
     show("frequencies=10,30")
     assert is_still(page)
-    expect(page.get_by_role("alert")).to_contain_text("60 Hz, so it cannot show 30 Hz", **PATIENT)
+    expect(page.get_by_role("alert")).to_contain_text("60 Hz, so it cannot show 30 Hz")
 
 
 def test_a_faster_screen_shows_what_a_slower_one_refuses(page, show):
@@ -185,8 +184,8 @@ def test_a_fall_to_30_hz_stops_what_can_no_longer_be_shown(page, show):
     assert not is_still(page)
     run_screen(page, 2, rate=30)
     assert is_still(page)
-    expect(page.get_by_role("alert")).to_contain_text("Low Power Mode", **PATIENT)
-    expect(page.locator("#start")).to_be_visible(**PATIENT)
+    expect(page.get_by_role("alert")).to_contain_text("Low Power Mode")
+    expect(page.locator("#start")).to_be_visible()
 
 
 def test_the_frame_loop_changes_no_element(page, show):

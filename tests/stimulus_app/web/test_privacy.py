@@ -8,7 +8,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.participant import Screen, answering, create, pair, wait_until
-from tests.support.server import free_port, wait_for
+from tests.support.ports import free_port
+from tests.support.server import wait_for
 from tests.support.url_map import ROUTES, Route, furnish
 
 MARKUP = "</script><i id=x>\"'\\{{7*7}}é;,%s"
