@@ -24,7 +24,7 @@ from stimulus_app.settings import Settings
 from tests.support.needs import program
 from tests.support.server import FLICKERLAB
 
-EEG = np.random.default_rng(0).normal(size=(1, 256))
+EEG = np.random.default_rng(0).normal(size=(2, 1, 256))
 
 
 def run(*arguments):
@@ -44,7 +44,8 @@ def commands_in(sentence):
 
 def append(database, count):
     packets = [
-        Packet(device="band", session="s", received_at=n, fs=64, eeg=EEG) for n in range(count)
+        Packet(device="band", session="s", received_at=n, fs=64, eeg=EEG[n % 2])
+        for n in range(count)
     ]
     database.write(log.append, packets)
 

@@ -20,7 +20,7 @@ EEG = np.random.default_rng(0).normal(size=256).round(3).tolist()
 
 
 def send(server, device, seq=None):
-    packet = {"device": device, "boot": "b", "seq": seq, "fs": 64, "eeg": EEG}
+    packet = {"device": device, "boot": "b", "seq": seq, "fs": 64, "eeg": np.roll(EEG, seq or 0)}
     return server.post("/api/v1/packets", packet, token=False)
 
 

@@ -11,12 +11,14 @@ from logger.store.database import Database
 from tests.support.ports import free_port
 from tests.support.server import FLICKERLAB, Server
 
-EEG = np.random.default_rng(0).normal(size=256).round(3).tolist()
+
+def noise(seed):
+    return np.random.default_rng(seed).normal(size=256).round(3)
 
 
 def packets(count, first=0, headbands=20):
     return [
-        {"device": f"band-{n % headbands}", "boot": "b", "seq": n, "fs": 64, "eeg": EEG}
+        {"device": f"band-{n % headbands}", "boot": "b", "seq": n, "fs": 64, "eeg": noise(n)}
         for n in range(first, first + count)
     ]
 
