@@ -5,15 +5,15 @@ import math
 from decoder.validation import check_number
 
 
-def accuracy_interval(correct: float, trials: float, level: float = 0.95) -> tuple[float, float]:
-    """The Clopper–Pearson interval for an accuracy, from 0 to 1.
+def accuracy_interval(correct: float, trials: float) -> tuple[float, float]:
+    """The 95% Clopper–Pearson interval for an accuracy, from 0 to 1.
 
     `correct` may be fractional: a trial tested in several folds counts as its share of hits.
     """
     from scipy.special import betaincinv
 
     _check_counts(correct, trials)
-    tail = (1 - check_number("level", level, 0, 1)) / 2
+    tail = (1 - 0.95) / 2
     low = betaincinv(correct, trials - correct + 1, tail) if correct > 0 else 0.0
     high = betaincinv(correct + 1, trials - correct, 1 - tail) if correct < trials else 1.0
     return float(low), float(high)

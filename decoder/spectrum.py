@@ -8,6 +8,10 @@ from numpy.typing import ArrayLike
 from decoder.validation import Floats, check_rate
 
 ALPHA_BAND = (8.0, 13.0)
+#: Theta and alpha lie below this frequency.
+RHYTHMS_BELOW_HZ = 13.6
+#: A line this close to a target is that target's: an LED timed in whole milliseconds is 2% off.
+REACH = 0.03
 _ALPHA_BACKGROUND = (4.0, 30.0)
 # Few lengths, so that packets of slightly different sizes share their bins and can be averaged.
 _SEGMENT_SECONDS = (4, 2, 1)
@@ -35,6 +39,12 @@ def power_spectrum(eeg: Floats, fs: float) -> tuple[Floats, Floats]:
 def band_power(hertz: Floats, power: Floats, low: float, high: float) -> Floats:
     """The power from `low` to `high` Hz, inclusive, summed over the last axis."""
     return power[..., hertz.searchsorted(low) : hertz.searchsorted(high, "right")].sum(axis=-1)
+
+
+def peak_offset(left: float, top: float, right: float) -> float:
+    """How far, in bins, the top of a parabola through three bins lies from the middle one."""
+    curvature = 2 * top - left - right
+    return min(max((right - left) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0.0
 
 
 def moving_mean(values: np.ndarray, reach: int) -> Floats:

@@ -11,10 +11,9 @@ Most of the cost of one spectrum is NumPy's, call by call, so many headbands' go
 import numpy as np
 
 from decoder.answer.long_run import BINS_PER_HZ, Powers
+from decoder.spectrum import RHYTHMS_BELOW_HZ, peak_offset
 from decoder.validation import Floats, Indices
 
-#: Theta and alpha lie below this frequency.
-RHYTHMS_BELOW_HZ = 13.6
 # Steps of a window's resolution on each side: the neighbours, then the wider background.
 _STEPS = np.arange(-10, 11)
 _NEAR = 3
@@ -123,13 +122,10 @@ def teeth(power: Powers) -> Floats:
 
 
 def centre(power: Powers, near: int) -> float:
-    """Hz; the top of the peak beside bin `near`, from a parabola through three bins."""
+    """Hz; the top of the peak beside bin `near`."""
     first = min(max(near - 2, 1), len(power) - 6)
     peak = first + int(power[first : first + 5].argmax())
-    left, top, right = power[peak - 1 : peak + 2].tolist()
-    curvature = 2 * top - left - right
-    offset = (right - left) / (2 * curvature) if curvature > 0 else 0.0
-    return (peak + min(max(offset, -0.5), 0.5)) / BINS_PER_HZ
+    return (peak + peak_offset(*power[peak - 1 : peak + 2].tolist())) / BINS_PER_HZ
 
 
 def log_mean(values: Floats) -> Floats:

@@ -17,7 +17,8 @@ from decoder.answer.floors import (
     teeth,
 )
 from decoder.answer.long_run import BINS_PER_HZ, Powers, Spectra
-from decoder.answer.offsets import ON_TARGET, REACH
+from decoder.answer.offsets import ON_TARGET
+from decoder.spectrum import REACH
 from decoder.validation import Floats, Indices, Mask
 
 _HARMONIC_HEIGHTS = np.array([1.0, 1.7, 4.0])

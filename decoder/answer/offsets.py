@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from decoder.spectrum import REACH
 from decoder.validation import Floats, Indices
 
-#: A line this close to a target is that target's: an LED timed in whole milliseconds is 2% off.
-REACH = 0.03
 #: Nearer than this, a line is on its target: at 12 Hz it drifts a fifth of a cycle in 4 s.
 ON_TARGET = 0.004
 _PADDING = 16

@@ -5,15 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder.answer.floors import (
-    ALPHA_FROM_HZ,
-    RHYTHMS_BELOW_HZ,
-    Floors,
-    centre,
-    teeth,
-)
+from decoder.answer.floors import ALPHA_FROM_HZ, Floors, centre, teeth
 from decoder.answer.long_run import BINS_PER_HZ, Powers
-from decoder.spectrum import moving_mean
+from decoder.spectrum import RHYTHMS_BELOW_HZ, moving_mean
 from decoder.validation import Floats
 
 _OTHER_BAND, _OTHER_EVIDENCE = (5.0, 45.0), 8.0

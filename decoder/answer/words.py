@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from decoder.answer.finding_words import describe, duration, hertz, listed, other_lines
 from decoder.answer.judging import Situation
-from decoder.answer.offsets import REACH
 from decoder.answer.result import Answer, State
 from decoder.checks.findings import FINDINGS, in_order
+from decoder.spectrum import REACH
 
 NO_SAMPLES = "The headband sends no samples, so its decisions cannot be checked."
 NO_TARGETS = "No target frequencies are set, so only the quality of the signal is checked."

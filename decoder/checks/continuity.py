@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from decoder.checks.observation import Observation
 from decoder.checks.slipping import Pace
+from decoder.filters import STOCK_RATE
 from decoder.validation import Floats
 
 # A whole stock buffer, which replaying older scores needs.
 _TAIL_SAMPLES = 256
-_STOCK_FS = 64
 _PROBE_SAMPLES = 16
 # Scores may lag by a second, so one repeat between packets is no fault.
 _STALE_SCORE_REPEATS = 2
@@ -100,10 +100,10 @@ class Continuity:
         self.unpooled = 0 if independent else unpooled
 
         repeated = self.repeats > 0
-        if ticks is None or fs != _STOCK_FS:
+        if ticks is None or fs != STOCK_RATE:
             return Joint(repeated, shared, independent, before)
         repeated = repeated and not self.pace.stood_briefly(ticks)
-        seconds, rest = divmod(len(trace) - shared, _STOCK_FS)
+        seconds, rest = divmod(len(trace) - shared, STOCK_RATE)
         self.pace = self.pace.after(ticks, seconds if shared and not rest else None)
         return Joint(repeated, shared, independent, before, self.pace.slipping)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.checks.quality import EEG_BAND
 from decoder.filters import MAINS, STOCK_RATE
-from decoder.spectrum import alias, band_power
+from decoder.spectrum import alias, band_power, peak_offset
 from decoder.validation import Floats
 
 _COMMON_RATES = (64, 100, 125, 128, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
@@ -80,15 +80,15 @@ def misplaced_mains(hertz: Floats, power: Floats, fs: float) -> Misplaced | None
     """
     above = (hertz > _LOWEST_HZ) & (np.abs(hertz - _RADIO_HZ) > 0.8)
     candidates = np.where(above, power, 0.0)[:, :-1]
-    channel, peak = divmod(int(candidates.argmax()), candidates.shape[1])
-    row, step = power[channel], float(hertz[1])
-    line, height = line_at(hertz, row[None], float(hertz[peak]), step)
-    if height < _OVER_FLOOR:
-        # Alpha may be higher than hum, though no line.
-        candidates[:, hertz[:-1] < 2 * EEG_BAND[1] / 5] = 0
+    step = float(hertz[1])
+    # Alpha may be higher than hum, though no line: then look again above it.
+    for lowest in (_LOWEST_HZ, 2 * EEG_BAND[1] / 5):
+        candidates[:, hertz[:-1] < lowest] = 0
         channel, peak = divmod(int(candidates.argmax()), candidates.shape[1])
         row = power[channel]
         line, height = line_at(hertz, row[None], float(hertz[peak]), step)
+        if height >= _OVER_FLOOR:
+            break
     if height < _OVER_FLOOR or not candidates.any():
         return None
     for mains in MAINS:
@@ -149,9 +149,7 @@ def line_at(hertz: Floats, power: Floats, place: float, slack: float) -> tuple[f
     channel, peak = divmod(int(heights.argmax()), heights.shape[1])
     height, peak, offset = float(heights[channel, peak]), low + peak, 0.0
     if 0 < peak < last:
-        left, top, right = (math.log(each + 1e-30) for each in power[channel, peak - 1 : peak + 2])
-        if (curvature := 2 * top - left - right) > 0:
-            offset = min(max((right - left) / (2 * curvature), -0.5), 0.5)
+        offset = peak_offset(*(math.log(e + 1e-30) for e in power[channel, peak - 1 : peak + 2]))
     return (peak + offset) * step, height
 
 

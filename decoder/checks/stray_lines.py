@@ -13,9 +13,10 @@ from decoder.checks.mains import (
     line_at,
     misplaced_mains,
 )
+from decoder.spectrum import REACH, RHYTHMS_BELOW_HZ
 from decoder.validation import Floats
 
-_REACH, _SAME_HZ = 0.03, 0.12
+_SAME_HZ = 0.12
 _HIGHEST_RESPONSE_HZ = 45.0
 # A Muse sends 12 samples at a time, at 256 Hz, over a radio with a 15 ms beat. That makes lines
 # at 21.33 Hz and at half of it; when those are strong, at every multiple of an eighth of it too.
@@ -26,7 +27,7 @@ _MUSE_COMB = tuple(order * 256 / 96 for order in range(2, 18))
 _CYTON_RATE, _CYTON_LINE = 250, 250 / 8
 # A second harmonic this far above its floor, with no line at its target, is other flicker.
 _BEYOND_DOUBT = 6.0
-_BESIDE_RESPONSES, _RHYTHMS_HZ = 4.0, 13.6
+_BESIDE_RESPONSES = 4.0
 _CROWDED_HZ = 1.5
 # Little flicker is faster than this, while muscles and equipment often make faint lines there.
 _USUAL_FLICKER_HZ = 25.0
@@ -178,7 +179,7 @@ def _unexplained(peaks: Mapping[float, float], targets: Sequence[float], fs: flo
         # A screen lights its target once a frame, which mirrors each line about its 60 Hz.
         mirrored = is_multiple(60 - peak, bases, 1e6, range(1, 5))
         # Beside responses, lesser lines are what the screen and the cortex make of them.
-        above = _RHYTHMS_HZ if bases else _USUAL_FLICKER_HZ
+        above = RHYTHMS_BELOW_HZ if bases else _USUAL_FLICKER_HZ
         lesser = peaks[peak] < _BESIDE_RESPONSES and peak > above
         explained = peak in responses or mirrored or is_multiple(peak, [*other, *bases], fs)
         if not (explained or lesser):
@@ -197,7 +198,7 @@ def _source(line: float, other: Sequence[float], peaks: Mapping[float, float], f
 
 
 def _near(line: float, targets: Sequence[float]) -> bool:
-    return any(abs(line - target) <= _REACH * target + 0.01 for target in targets)
+    return any(abs(line - target) <= REACH * target + 0.01 for target in targets)
 
 
 def _among(line: float, places: Sequence[float], within: float = _SAME_HZ) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from decoder.algebra import centred
+from decoder.answer.finding_words import listed
 from decoder.answer.offsets import Offset
 from decoder.evaluation import labels, scoring
 from decoder.evaluation.alignment import misstep
@@ -219,7 +220,7 @@ def _same_montage(one: Trials, other: Trials) -> bool:
 def _joined(words: Sequence[str]) -> str:
     if len(words) > _MOST_NAMED:
         words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1} more"]
-    return f"{', '.join(words[:-1])} and {words[-1]}" if words[1:] else words[0]
+    return listed(words)
 
 
 def _pair(one: Trials, other: Trials) -> str:
