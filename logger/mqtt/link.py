@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
@@ -114,14 +114,14 @@ class Link:
 
     def _pump(self, client: paho.Client, done: Callable[[], bool]) -> None:
         """paho's own loop uses `select`, which fails once a descriptor is 1024 or more."""
-        connection: Any = client.socket()
+        connection = cast(ssl.SSLSocket | None, client.socket())  # a plain one, without TLS
         with selectors.DefaultSelector() as selector:
             if connection is not None:
                 selector.register(connection, selectors.EVENT_READ)
             while client.socket() is not None and self._failure is None:
                 if done():
                     return
-                buffered = self._tls is not None and connection.pending()
+                buffered = self._tls and connection and connection.pending()
                 if buffered or selector.select(_TICK_SECONDS):
                     client.loop_read()
                 if client.want_write():

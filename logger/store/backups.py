@@ -10,10 +10,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from logger.store import lineage, tallies
-from logger.store.database import Database, StoreError, damaged, sqlite_failure
+from logger.store.database import BUSY_SECONDS, Database, StoreError, damaged, sqlite_failure
 from logger.store.sole_server import sole_server
-
-_BUSY_SECONDS = 10
 
 
 def is_writable(store: Path) -> bool:
@@ -36,7 +34,7 @@ def reading(store: Path) -> Iterator[sqlite3.Connection]:
     # With no log no server has it open, and a connection that may write removes its own log.
     mode = "mode=ro" if log.exists() else "mode=rw" if is_writable(store) else "immutable=1"
     address = f"{store.resolve().as_uri()}?{mode}"
-    with closing(sqlite3.connect(address, _BUSY_SECONDS, uri=True)) as connection:
+    with closing(sqlite3.connect(address, BUSY_SECONDS, uri=True)) as connection:
         yield connection
 
 

@@ -7,13 +7,14 @@ import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeAlias, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy import exc
+from sqlalchemy.engine.interfaces import DBAPIConnection
 
 from logger.extras import missing_extra
 from logger.store import locks
@@ -24,7 +25,8 @@ T = TypeVar("T")
 Connection: TypeAlias = sa.Connection
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
-_BUSY_SECONDS = 10
+#: How long SQLite waits for another connection to let go.
+BUSY_SECONDS = 10
 _SQLITE_PRAGMAS = (
     "journal_mode=WAL",
     "synchronous=FULL",
@@ -142,7 +144,7 @@ class Database:
 
     def scrub(self) -> None:
         """Empty SQLite's write-ahead log, which may still hold rows that were deleted."""
-        deadline = time.monotonic() + _BUSY_SECONDS
+        deadline = time.monotonic() + BUSY_SECONDS
         while not self.is_postgres and time.monotonic() < deadline:
             # SQLite answers "busy" at once, without waiting, while another checkpoint runs.
             [(busy, *_)] = self.outside_transaction("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -250,7 +252,7 @@ def _url(location: str | Path | sa.URL) -> sa.URL:
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:
     # The driver's own transaction handling is off: `_run` says when one begins.
-    options = {"timeout": _BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
+    options = {"timeout": BUSY_SECONDS, "isolation_level": None, "check_same_thread": False}
     return _engine(url, options, [f"PRAGMA {pragma}" for pragma in _SQLITE_PRAGMAS])
 
 
@@ -262,16 +264,17 @@ def _postgres_engine(url: sa.URL) -> sa.Engine:
         raise StoreError(missing_extra("postgres", "PostgreSQL")) from None
 
 
-def _engine(url: sa.URL, options: dict[str, Any], statements: list[str]) -> sa.Engine:
+def _engine(url: sa.URL, options: Mapping[str, object], statements: list[str]) -> sa.Engine:
     # Parameters are hidden so that no error puts samples or names into a log.
     engine = sa.create_engine(
         url, poolclass=sa.NullPool, connect_args=options, hide_parameters=True
     )
 
     @sa.event.listens_for(engine, "connect")
-    def prepare(connection: Any, _record: Any) -> None:
-        for statement in statements:
-            connection.execute(statement)
+    def prepare(connection: DBAPIConnection, _record: object) -> None:
+        with closing(connection.cursor()) as cursor:
+            for statement in statements:
+                cursor.execute(statement)
         connection.commit()
 
     return engine

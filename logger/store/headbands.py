@@ -8,6 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from logger.store import records
+from logger.store.database import Store
 from logger.store.schema import devices, messages, owned_by, packets, sessions, tallies, verdicts
 from logger.store.tallies import Brief, decode_brief, latest_session
 
@@ -50,6 +51,15 @@ class Point(msgspec.Struct, frozen=True):
     #: Whether the reference's `best` was significant.
     sure: bool
     verdict: str | None
+
+
+class _Place(NamedTuple):
+    """Where a packet stands among its headband's."""
+
+    id: int
+    session_id: int
+    device_id: int
+    ends_at: float
 
 
 _HEADBANDS = sa.select(*(devices.c[name] for name in Headband._fields))
@@ -143,18 +153,20 @@ def every_nth(
     return chain.from_iterable(_pages(connection, sizes))
 
 
-def page_by_time(
-    connection: sa.Connection, session_id: int, device_id: int, after: int | None, limit: int
-) -> list[records.Record]:
-    """The packets that follow the one with the id `after` in time, fewer where they are large."""
-    query = _SIZES.where(owned_by(packets, session_id, device_id)).order_by(
-        packets.c.ends_at, packets.c.id
-    )
-    if after is not None:
-        if (anchor := _anchor(connection, after)) is None:
-            return []
-        query = _walk(_SIZES, anchor, backwards=False).offset(1)
-    return next(_pages(connection, query.limit(limit)), [])
+def pages_by_time(
+    store: Store, session_id: int, device_id: int, limit: int
+) -> Iterator[list[records.Record]]:
+    """A headband's packets in the order of time, up to the last that it has sent so far.
+
+    Each page is read in a transaction of its own, and is shorter than `limit` if they are large.
+    """
+    if (times := store.read(extent, session_id, device_id)) is None:
+        return
+    query = _SIZES.where(packets.c.ends_at <= times[1]).limit(limit)
+    place = _Place(0, session_id, device_id, times[0])
+    while page := store.read(_first_page, _walk(query, place, backwards=False)):
+        yield page
+        place = place._replace(id=page[-1].id + 1, ends_at=page[-1].packet.ends_at)
 
 
 def page_by_arrival(
@@ -164,7 +176,7 @@ def page_by_arrival(
     query = _SIZES.where(owned_by(packets, session_id, device_id), packets.c.id > after).order_by(
         packets.c.id
     )
-    return next(_pages(connection, query.limit(limit)), [])
+    return _first_page(connection, query.limit(limit))
 
 
 def through(
@@ -234,6 +246,10 @@ def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> li
     return [Message(*row) for row in connection.execute(query)]
 
 
+def _first_page(connection: sa.Connection, sizes: sa.Executable) -> list[records.Record]:
+    return next(_pages(connection, sizes), [])
+
+
 def _pages(
     connection: sa.Connection, sizes: sa.Executable, values: dict[str, float] | None = None
 ) -> Iterator[list[records.Record]]:
@@ -268,12 +284,12 @@ def _through() -> sa.Select[Any]:
 _THROUGH = _through()
 
 
-def _anchor(connection: sa.Connection, packet_id: int) -> Any:
-    query = sa.select(packets.c.id, packets.c.session_id, packets.c.device_id, packets.c.ends_at)
-    return connection.execute(query.where(packets.c.id == packet_id)).first()
+def _anchor(connection: sa.Connection, packet_id: int) -> _Place | None:
+    query = sa.select(*(packets.c[name] for name in _Place._fields)).filter_by(id=packet_id)
+    return next(map(_Place._make, connection.execute(query).all()), None)
 
 
-def _walk(query: _Query, anchor: Any, *, backwards: bool) -> _Query:
+def _walk(query: _Query, anchor: _Place, *, backwards: bool) -> _Query:
     """Step from a packet, itself first, along the index of its headband's packets by time."""
     time, id_ = packets.c.ends_at, packets.c.id
     query = query.where(owned_by(packets, anchor.session_id, anchor.device_id))

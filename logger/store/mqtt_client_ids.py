@@ -9,7 +9,7 @@ import itertools
 
 import sqlalchemy as sa
 
-from logger.store.locks import Lock
+from logger.store.locks import Lock, try_each
 from logger.store.schema import insert_new, mqtt_seats
 
 _HOLDERS = sa.text(
@@ -34,9 +34,7 @@ def abandoned(connection: sa.Connection) -> set[int]:
 
 
 def try_lock(connection: sa.Connection, number: int) -> bool:
-    return bool(
-        connection.scalar(sa.select(sa.func.pg_try_advisory_lock(int(Lock.MQTT_CLIENT_ID), number)))
-    )
+    return bool(try_each(connection, Lock.MQTT_CLIENT_ID, [number]))
 
 
 def unlock(connection: sa.Connection, number: int) -> None:

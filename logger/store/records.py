@@ -1,6 +1,5 @@
 """Reading packets back, each with its verdict."""
 
-import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, TypedDict, cast
@@ -209,34 +208,21 @@ def between(
     device_id: int,
     start: float,
     end: float,
-    *,
-    after: tuple[float, int] | None = None,
     limit: int = 1000,
-    samples: bool = True,
 ) -> list[Record]:
-    """One headband's packets that end from `start` to `end`, in the order of time.
-
-    `after` is the `position` of the last record of the page before.
-    """
-    time, last_id = (-math.inf, 0) if after is None else after
-    values = {"session": session_id, "device": device_id, "start": max(start, time), "end": end}
-    values |= {"after_time": time, "after_id": last_id, "limit": limit}
-    return [from_row(row) for row in connection.execute(_between(samples), values).all()]
+    """One headband's packets that end from `start` to `end`, in the order of time."""
+    values = {"session": session_id, "device": device_id, "start": start, "end": end}
+    return [from_row(row) for row in connection.execute(_BETWEEN, values | {"limit": limit}).all()]
 
 
-@cache
-def _between(samples: bool) -> sa.Select[Any]:
-    """Built once: free use asks this for every packet, and building costs more than running."""
-    ends_at, given = packets.c.ends_at, sa.bindparam
-    query = select(samples=samples).where(
-        packets.c.session_id == given("session"),
-        packets.c.device_id == given("device"),
-        ends_at.between(given("start"), given("end")),
-        (ends_at > given("after_time")) | (packets.c.id > given("after_id")),
+#: Built once: free use asks this for every packet, and building costs more than running.
+_BETWEEN = (
+    select(samples=True)
+    .where(
+        packets.c.session_id == sa.bindparam("session"),
+        packets.c.device_id == sa.bindparam("device"),
+        packets.c.ends_at.between(sa.bindparam("start"), sa.bindparam("end")),
     )
-    return query.order_by(ends_at, packets.c.id).limit(given("limit"))
-
-
-def position(record: Record) -> tuple[float, int]:
-    """Where a record that was read with its samples stands in the order of `between`."""
-    return record.packet.ends_at, record.id
+    .order_by(packets.c.ends_at, packets.c.id)
+    .limit(sa.bindparam("limit"))
+)

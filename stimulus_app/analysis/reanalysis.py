@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ from decoder.registry import METHODS, method_class
 from logger.store import analyses, catalogue, headbands, packet_queue, tallies, trials
 from logger.store.analyses import Figures, Recipe
 from logger.store.database import Connection, Store, StoreError
-from logger.store.records import Record
 from logger.store.schema import Key
 from logger.store.tallies import Cued
 from stimulus_app.analysis import answers, cued_evidence
@@ -104,7 +103,7 @@ def renew(services: Services) -> None:
     with suppress(StoreError):
         for analysis_id, session_id, device_id, recipe in services.read(analyses.outdated):
             comparison = _begin(services, session_id, device_id, recipe)
-            for page in _pages(services, session_id, device_id):
+            for page in headbands.pages_by_time(services, session_id, device_id, _PAGE):
                 services.offload(comparison.add, page)
             state = _conclude(services, comparison, (device_id, session_id)).state
             services.write(analyses.renew_state, analysis_id, device_id, state)
@@ -117,7 +116,7 @@ def _analyse(services: Services, session_id: int, analysis_id: int, recipe: Reci
     done = 0
     for named in services.read(tallies.everywhere, session_id=session_id):
         comparison = _begin(services, session_id, named.device_id, recipe)
-        for page in _pages(services, session_id, named.device_id):
+        for page in headbands.pages_by_time(services, session_id, named.device_id, _PAGE):
             decided = services.offload(comparison.add, page)
             done += len(page)
             progress = min(done / max(session.packets, 1), 0.99)
@@ -143,18 +142,6 @@ def _conclude(services: Services, comparison: Comparison, key: Key) -> Figures:
         return comparison.figures()
 
     return services.offload(services.database.read, with_trials)
-
-
-def _pages(store: Store, session_id: int, device_id: int) -> Iterator[list[Record]]:
-    """A headband's packets in the order of time, up to the last that it has sent so far."""
-    extent, after = store.read(headbands.extent, session_id, device_id), None
-    while extent and (
-        page := store.read(headbands.page_by_time, session_id, device_id, after, _PAGE)
-    ):
-        yield page
-        if page[-1].packet.ends_at > extent[1]:
-            return
-        after = page[-1].id
 
 
 def _numbers(text: str) -> list[float]:

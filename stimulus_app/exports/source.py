@@ -1,7 +1,6 @@
 """A session as every format reads it: a headband at a time, and a page of packets at a time."""
 
 import bisect
-import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -9,12 +8,11 @@ from logger.formats.recording import listed
 from logger.store import catalogue, experiments, exporting, imports, records, trials
 from logger.store.database import Store
 from logger.store.exporting import Headband, Wearer
+from logger.store.headbands import pages_by_time
 from logger.store.records import Record
 from stimulus_app.experiments.design import parse_design
 
 _PAGE_PACKETS = 500
-_PAGE_VALUES = 1_000_000
-_FIRST_PAGE = 8
 
 
 class ExportError(ValueError):
@@ -67,15 +65,6 @@ class Source:
 
     def pages(self, headband: Headband) -> Iterator[list[Record]]:
         """A headband's packets in the order of time. Large packets make short pages."""
-        whose = self.session.id, headband.id
-        after, limit = None, _FIRST_PAGE
-        while page := self.store.read(
-            records.between, *whose, -math.inf, math.inf, after=after, limit=limit
-        ):
+        for page in pages_by_time(self.store, self.session.id, headband.id, _PAGE_PACKETS):
             yield [record for record in page if record.id <= self._last_id]
             self.count_packets(len(page))
-            if len(page) < limit:
-                return
-            after = records.position(page[-1])
-            largest = max(1 if r.packet.eeg is None else r.packet.eeg.size for r in page)
-            limit = min(_PAGE_PACKETS, 1 + _PAGE_VALUES // largest)

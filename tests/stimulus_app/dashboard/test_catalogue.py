@@ -45,7 +45,8 @@ def test_neighbours_go_by_time_then_arrival_within_one_headband_and_session(data
     assert around(99, 1, 1) == []
     owners = database.read(names.session_id, "s"), database.read(names.device_id, "band")
     assert database.read(lambda c: [r.id for r in headbands.every_nth(c, *owners, 2)]) == [5, 2, 4]
-    assert [r.id for r in database.read(headbands.page_by_time, *owners, 1, 2)] == [2, 3]
+    pages = headbands.pages_by_time(database, *owners, 2)
+    assert [[record.id for record in page] for page in pages] == [[5, 1], [2, 3], [4]]
 
 
 def test_each_headband_is_listed_in_the_session_that_it_last_sent_to(database):

@@ -123,7 +123,7 @@ def test_four_times_the_signal_takes_no_more_memory(store, monkeypatch, format_n
     # The bounds are lowered so that a small session reaches them.
     monkeypatch.setattr(runs, "LARGEST_RUN", 2**18)
     monkeypatch.setattr("logger.timeline._BLOCK_SAMPLES", 2**18)
-    monkeypatch.setattr("stimulus_app.exports.source._PAGE_VALUES", 2**18)
+    monkeypatch.setattr("logger.store.headbands._PAGE_BYTES", 2**19)
     eeg, peaks = known_eeg(10_000, 8), []
     for session_id, count in [(1, 12), (2, 48)]:
         for n in range(count):
