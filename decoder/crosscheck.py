@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.answer.accumulator import Ready, Setup, weigh
+from decoder.answer.accumulator import Ready, SignalSetup, weigh
 from decoder.answer.history import History
 from decoder.answer.result import Answer
 from decoder.answer.words import NO_SAMPLES, NO_TARGETS, with_screen
@@ -27,7 +27,7 @@ from decoder.checks.gate import (
 from decoder.checks.learning import Visit, read_and_learn
 from decoder.checks.observation import Check, Observation, Verdict
 from decoder.checks.replay import MATCHED, UNAVAILABLE, Outcome, plainly_match, replay
-from decoder.checks.stray_lines import Lines
+from decoder.checks.stray_lines import StrayLines
 from decoder.filters import STOCK_RATE
 from decoder.validation import MIN_SAMPLES, check_rate, check_windows, is_same_target
 
@@ -54,7 +54,7 @@ class _Begun(NamedTuple):
 
     screened: _Screened
     declared: float
-    lines: Lines
+    lines: StrayLines
     outcome: Outcome
     visit: Visit | None
 
@@ -104,7 +104,7 @@ def _screen_ahead(
     for index, packet in enumerate(observations):
         if isinstance(packet.eeg, np.ndarray) and packet.eeg.size and packet.fs:
             history = histories.get(packet.key)
-            lines = history.lines(packet.fs, packet.frequencies) if history else Lines()
+            lines = history.lines(packet.fs, packet.frequencies) if history else StrayLines()
             rates[index], shapes[index] = lines.corrected(packet.fs), packet.eeg.shape
 
     def setup(index: int) -> Hashable:
@@ -226,7 +226,7 @@ def _accumulate(
     marks += ["gap"] * ("gap" in findings and not shared)
     marks += ["warming-up"] * ("warming-up" in findings and not shared)
     accumulator.names = packet.channels
-    setup = Setup(fs, tuple(packet.frequencies), len(eeg), stock_chain)
+    setup = SignalSetup(fs, tuple(packet.frequencies), len(eeg), stock_chain)
     return ([] if joins else accumulator.cut()) + accumulator.feed(eeg[:, shared:], setup, marks)
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from decoder import archive
+from decoder import model_file
 from decoder.batching import BATCH_VALUES
 from decoder.estimator import Estimator
 from decoder.validation import (
@@ -26,7 +26,7 @@ from decoder.validation import (
     check_usable,
     check_windows,
 )
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 UNDECIDED = -1
 Learned = dict[str, NDArray[Any]]
@@ -243,13 +243,13 @@ class Model(Estimator, ABC):
 
     def to_bytes(self) -> bytes:
         """The options and all that was learned, in the form that `decoder.load` reads."""
-        return archive.pack(
-            archive.Saved(self.name, self.get_params(), self.learned, self.wearer_state())
+        return model_file.pack(
+            model_file.Saved(self.name, self.get_params(), self.learned, self.wearer_state())
         )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to the file at `path`, which `decoder.load` reads."""
-        archive.write(path, self.to_bytes())
+        model_file.write(path, self.to_bytes())
 
     def __sklearn_is_fitted__(self) -> bool:
         return bool(self.learned) or not self.needs_calibration

@@ -4,7 +4,7 @@ from dataclasses import MISSING, fields
 from os import PathLike
 from typing import Any
 
-from decoder import archive
+from decoder import model_file
 from decoder.methods.cca import CCA, FilterBankCCA
 from decoder.methods.multiset import GCCA, MsetCCA
 from decoder.methods.power import PSDA, AveragedPower
@@ -58,8 +58,8 @@ def create(name: str = "reference", /, **options: Any) -> Model:
 
 def load(source: str | PathLike[str] | bytes) -> Model:
     """Restore a model from `source`: the path that `save` wrote, or what `to_bytes` gave."""
-    data = archive.read(source) if isinstance(source, str | PathLike) else bytes(source)
-    saved = archive.unpack(data)
+    data = model_file.read(source) if isinstance(source, str | PathLike) else bytes(source)
+    saved = model_file.unpack(data)
     model = create(saved.method, **saved.options)
     model.learned = saved.calibration
     return model.for_wearer(saved.wearer)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.answer.cued import CuedTest
+from decoder.answer.event_counts import EventCounts
 from decoder.answer.long_run import WINDOW_SECONDS, LongRun, Powers, bin_count, fine_spectra
 from decoder.answer.search import Look, Search
-from decoder.answer.searching import add_each
-from decoder.answer.tally import Tally
+from decoder.answer.search_batches import add_each
 from decoder.batching import BATCH_VALUES, alike, turns
 from decoder.checks.gate import Checked, fewest_samples, gate, uncalibrated
 from decoder.spectrum import is_missing
@@ -24,7 +24,7 @@ from decoder.validation import MIN_SAMPLES, Floats, Indices
 _ON_CHANNELS = ("flat", "clipped", "gap")
 
 
-class Setup(NamedTuple):
+class SignalSetup(NamedTuple):
     """What a signal is. Evidence from one set-up says nothing about another."""
 
     fs: float
@@ -39,22 +39,22 @@ class Ready(NamedTuple):
     """A full window that waits for `weigh`."""
 
     accumulator: "Accumulator"
-    setup: Setup
+    setup: SignalSetup
     eeg: Powers
     marks: tuple[str, ...]
 
     @property
-    def kind(self) -> tuple[Setup, int, bool]:
+    def kind(self) -> tuple[SignalSetup, int, bool]:
         """The same for windows that can be checked together."""
         return self.setup, self.eeg.shape[1], "clipped" in self.marks
 
 
 @dataclass(eq=False)
 class Accumulator:
-    """Feed it samples and cued trials; `decoder.answer.judging` sums it up at any moment."""
+    """Feed it samples and cued trials; `decoder.answer.situation` sums it up at any moment."""
 
     names: tuple[str, ...] = ()
-    setup: Setup | None = None
+    setup: SignalSetup | None = None
     pending: Powers | None = None
     """(channels, samples) that fill no window yet."""
     marks: tuple[str, ...] = ()
@@ -64,7 +64,7 @@ class Accumulator:
     earlier: Search | None = None
     """The search that showed the surest response under an earlier set-up."""
     cued: CuedTest = field(default_factory=CuedTest)
-    windows: Tally = field(default_factory=Tally)
+    windows: EventCounts = field(default_factory=EventCounts)
     """Each window's findings, and "spoiled", "refused:" and a finding, "used", "significant"."""
     on_channels: dict[str, Indices] = field(default_factory=dict)
     seconds: float = 0.0
@@ -75,7 +75,7 @@ class Accumulator:
     usual_swing: float | None = None
     checksum: int = 0
 
-    def feed(self, eeg: Floats, setup: Setup, marks: Collection[str] = ()) -> list[Ready]:
+    def feed(self, eeg: Floats, setup: SignalSetup, marks: Collection[str] = ()) -> list[Ready]:
         """Take (channels, samples) that go on from the last; return the windows now full.
 
         `marks` are the codes of findings that the samples do not show themselves.
@@ -143,7 +143,7 @@ class Accumulator:
             found = found - {"warming-up"} | {"flat"}
         return sorted(found)
 
-    def _search_for(self, setup: Setup) -> Search:
+    def _search_for(self, setup: SignalSetup) -> Search:
         old = self.search
         shape = setup.channels, bin_count(setup.fs, setup.frequencies)
         if old and (old.fs, old.frequencies, old.whole.power.shape) == (*setup[:2], shape):

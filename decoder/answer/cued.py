@@ -16,7 +16,7 @@ from scipy import special
 
 from decoder.answer.floors import step_for
 from decoder.answer.long_run import BINS_PER_HZ, WINDOW_SECONDS, Powers, bin_count, fine_spectra
-from decoder.answer.narrow_lines import Places, places_for
+from decoder.answer.narrow_lines import LinePlaces, places_for
 from decoder.checks.gate import fewest_samples, gate, uncalibrated
 from decoder.filters import STOCK_RATE
 from decoder.spectrum import is_missing
@@ -149,7 +149,7 @@ class CuedTest:
             self.closed_sum, self.closed_trials = float(total), trials
             self._close_block()
 
-    def _places(self) -> Places:
+    def _places(self) -> LinePlaces:
         bins = bin_count(self.fs, self.frequencies)
         return places_for(self.frequencies, step_for(WINDOW_SECONDS), bins)
 
@@ -172,7 +172,7 @@ def _pieces(eeg: Floats, fs: float, stock_chain: bool) -> Iterator[Floats]:
                 yield eeg[:, first : first + size]
 
 
-def _heights(power: Powers, places: Places, step: int) -> Floats:
+def _heights(power: Powers, places: LinePlaces, step: int) -> Floats:
     """(places,): on the best channel, power over the floor there and at twice the frequency."""
     total = np.zeros((len(power), len(places.bins)))
     for weight, floors in ((1.0, places.first), (_HARMONIC_WEIGHT, places.second)):
@@ -183,7 +183,7 @@ def _heights(power: Powers, places: Places, step: int) -> Floats:
     return total.max(axis=0)
 
 
-def _scores(powers: Floats, surprises: Floats, places: Places) -> Floats:
+def _scores(powers: Floats, surprises: Floats, places: LinePlaces) -> Floats:
     """(trials, targets + 1), the last for rest. Nothing here may depend on the cues."""
     mean = powers.mean(axis=0)
     best = (mean[:, None] * (places.chances > 0)).argmax(axis=0)

@@ -11,7 +11,7 @@ from decoder.batching import BATCH_VALUES
 from decoder.checks.findings import in_order
 from decoder.checks.gate import fewest_samples, gate, uncalibrated
 from decoder.checks.learning import Learning
-from decoder.checks.stray_lines import Lines
+from decoder.checks.stray_lines import StrayLines
 from decoder.spectrum import alpha_share
 from decoder.validation import Floats, check_number, check_rate, check_windows
 
@@ -64,7 +64,7 @@ class Decisions:
             uncalibrated(method, self._frequencies, self._fs).adapts() and adapt
         )
         self._method, self._stock_chain = method, stock_chain
-        self.lines = Lines()
+        self.lines = StrayLines()
 
         self._learning = Learning()
         self._pieces: list[Floats] = []

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.answer.accumulator import Accumulator, Ready, Setup, as_stored, weigh
-from decoder.answer.judging import overall
+from decoder.answer.accumulator import Accumulator, Ready, SignalSetup, as_stored, weigh
 from decoder.answer.picture import picture
 from decoder.answer.result import Answer
+from decoder.answer.situation import overall
 from decoder.answer.words import Obstacles, explain
 from decoder.batching import BATCH_VALUES
 from decoder.checks.gate import fewest_samples, uncalibrated
-from decoder.checks.stray_lines import Lines
+from decoder.checks.stray_lines import StrayLines
 from decoder.filters import STOCK_RATE
 from decoder.validation import MAX_CHANNELS, Floats, check_rate
 
@@ -37,7 +37,7 @@ class Diagnosis:
         fs, targets = check_rate(fs), tuple(map(float, frequencies))
         if targets:
             uncalibrated("reference", targets, fs)
-        self._setup = Setup(fs, targets, 0, stock_chain and fs == STOCK_RATE, rate_known)
+        self._setup = SignalSetup(fs, targets, 0, stock_chain and fs == STOCK_RATE, rate_known)
         self._accumulator = Accumulator(tuple(() if channels is None else channels))
         self._waiting: list[Ready] = []
 
@@ -84,9 +84,9 @@ class Diagnosis:
             answer = replace(answer, advice="Record at least ten seconds of looking at a target.")
         return replace(answer, picture=picture(self._accumulator, answer))
 
-    def lines(self) -> Lines:
+    def lines(self) -> StrayLines:
         """What the spectrum shows of mains and the rate, as of the last `answer`."""
-        return self._accumulator.search.lines if self._accumulator.search else Lines()
+        return self._accumulator.search.lines if self._accumulator.search else StrayLines()
 
     def _weigh(self) -> None:
         waiting, self._waiting = self._waiting, []

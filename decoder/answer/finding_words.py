@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from decoder.answer.judging import Situation, Trouble
+from decoder.answer.situation import Situation, Trouble
 from decoder.checks.findings import FINDINGS
 
 _ON_CHANNELS = {

@@ -7,30 +7,30 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.answer import judging, packing
-from decoder.answer.accumulator import Accumulator, Setup
+from decoder.answer import packing
+from decoder.answer.accumulator import Accumulator, SignalSetup
 from decoder.answer.cued import CuedTest
+from decoder.answer.event_counts import EventCounts
 from decoder.answer.long_run import LongRun
 from decoder.answer.narrow_lines import Line, Sighting
 from decoder.answer.picture import picture as picture_of
 from decoder.answer.result import Answer
 from decoder.answer.search import Search
-from decoder.answer.tally import Tally
+from decoder.answer.situation import Situation, overall, present
 from decoder.answer.words import Obstacles, explain
 from decoder.checks.continuity import Continuity
 from decoder.checks.findings import FINDINGS
 from decoder.checks.learning import Learning
 from decoder.checks.slipping import Pace
-from decoder.checks.stray_lines import Lines
+from decoder.checks.stray_lines import StrayLines
 from decoder.filters import STOCK_RATE
 from decoder.validation import check_rate
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 _VERSION = 2
-_PARTS = (
-    *(Accumulator, Setup, Tally, CuedTest, Search, LongRun, Sighting, Line, Lines),
-    *(Continuity, Pace, Learning),
-)
+_PARTS = (Accumulator, CuedTest, Search, LongRun, Sighting, Line, Continuity, Pace, Learning)
+# Stored histories hold the classes' names, so one that is renamed keeps its first here.
+_RENAMED: dict[type, str] = {SignalSetup: "Setup", EventCounts: "Tally", StrayLines: "Lines"}
 # A fault of the headband that touched less of a session than this does not head its answer.
 _MUCH = 0.25
 
@@ -42,22 +42,22 @@ class History:
     accumulator: Accumulator = field(default_factory=Accumulator)
     continuity: Continuity = field(default_factory=Continuity)
     learning: Learning = field(default_factory=Learning)
-    packets: Tally = field(default_factory=Tally)
+    packets: EventCounts = field(default_factory=EventCounts)
     """Each packet's replay, "blocked" if the reference could not run, and the headband's faults."""
     sentences: dict[str, str] = field(default_factory=dict)
     """What was last said about a "mismatch", and about being "blocked"."""
     usual_swing: float | None = None
     # Summing up is repeated only when a window or a trial has been added.
-    _summed: tuple[object, judging.Situation] | None = field(default=None, init=False, repr=False)
+    _summed: tuple[object, Situation] | None = field(default=None, init=False, repr=False)
     _said: dict[tuple[bool, Obstacles], Answer] = field(
         default_factory=dict, init=False, repr=False
     )
 
-    def lines(self, fs: float, frequencies: Sequence[float]) -> Lines:
+    def lines(self, fs: float, frequencies: Sequence[float]) -> StrayLines:
         """What the spectrum has shown so far, if it is of this rate and these targets (Hz)."""
         search = self.accumulator.search
         same = search and (search.fs, search.frequencies) == (fs, tuple(frequencies))
-        return search.lines if search and same else Lines()
+        return search.lines if search and same else StrayLines()
 
     def is_off_frequency(self) -> bool:
         """Whether there is a response at present that lies off its target."""
@@ -132,12 +132,12 @@ class History:
     def to_bytes(self) -> bytes:
         """All of it, for `from_bytes`."""
         self.learning.store()
-        return packing.pack(_VERSION, self)
+        return packing.pack(_VERSION, self, _NAMES)
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
         """Restore what `to_bytes` gave; anything else is a ValueError."""
-        history: Self = packing.unpack(_VERSION, stored, (cls, *_PARTS))
+        history: Self = packing.unpack(_VERSION, stored, _NAMES)
         return history
 
     def _answer(self, *, now: bool, faulty: bool, blocked: bool, slipping: bool) -> Answer:
@@ -151,11 +151,14 @@ class History:
         )
         basis = self.accumulator.windows.steps, self.accumulator.setup
         if self._summed is None or self._summed[0] != basis:
-            self._summed = basis, judging.overall(self.accumulator)
+            self._summed = basis, overall(self.accumulator)
             self._said.clear()
         if (now, obstacles) not in self._said:
             whole = self._summed[1]
-            situation = judging.present(self.accumulator, whole) if now else whole
+            situation = present(self.accumulator, whole) if now else whole
             self._said = {key: said for key, said in self._said.items() if key[0] != now}
             self._said[now, obstacles] = explain(situation, obstacles)
         return self._said[now, obstacles]
+
+
+_NAMES: dict[type, str] = {kind: kind.__name__ for kind in (History, *_PARTS)} | _RENAMED

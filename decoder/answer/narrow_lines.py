@@ -59,7 +59,7 @@ class Sighting(NamedTuple):
     """A peak at a target that would be a clear line, if it did not sit on a hump."""
 
 
-class Places:
+class LinePlaces:
     """The bins at which the targets' lines may lie, and those that tell each one's floor."""
 
     def __init__(self, frequencies: tuple[float, ...], step: int, bins: int) -> None:
@@ -83,7 +83,7 @@ class Places:
         self.second = Floors(np.rint(2 * centres).astype(int), step, bins, 2 * targets)
 
 
-places_for = lru_cache(maxsize=64)(Places)
+places_for = lru_cache(maxsize=64)(LinePlaces)
 
 
 def steadiness(latest: Spectra) -> Floats:
@@ -113,7 +113,7 @@ class _Measured(NamedTuple):
 
 
 def sight(
-    places: Places,
+    places: LinePlaces,
     power: Powers,
     windows: Floats,
     support: Powers,
@@ -175,7 +175,7 @@ def sight(
     ]
 
 
-def _carrying(places: Places, by_target: Floats, own: Floats, likeliest: Indices) -> Indices:
+def _carrying(places: LinePlaces, by_target: Floats, own: Floats, likeliest: Indices) -> Indices:
     """(spectra, targets): the places that carry the evidence, the clearest first; -1 for none."""
     ranked, rows = np.argsort(-by_target), np.arange(len(own))[:, None]
     enough = own[rows, ranked] - _MOST_BACKING > 0
@@ -184,7 +184,7 @@ def _carrying(places: Places, by_target: Floats, own: Floats, likeliest: Indices
     return np.where(enough & (places.target[chosen] == ranked), chosen, -1)
 
 
-def _rhythms(places: Places, height: Floats, windows: Floats, hump: Floats) -> Indices:
+def _rhythms(places: LinePlaces, height: Floats, windows: Floats, hump: Floats) -> Indices:
     """(spectra,): where, in channels × places, a hump holds what else were a clear line, or -1."""
     on_humps = height * (hump >= _FAINTEST_HUMP)
     if places.step > COARSEST_STEP or on_humps.max() <= PEAK_HEIGHT:
@@ -195,7 +195,7 @@ def _rhythms(places: Places, height: Floats, windows: Floats, hump: Floats) -> I
 
 
 def _lines(
-    places: Places, measured: _Measured, channel: int, carrying: Sequence[int]
+    places: LinePlaces, measured: _Measured, channel: int, carrying: Sequence[int]
 ) -> tuple[Line, ...]:
     lines = [_line(places, measured, channel, place) for place in carrying if place >= 0]
     # The skirt of a neighbouring target's line is not this target's.
@@ -206,7 +206,7 @@ def _lines(
     return tuple(lines)
 
 
-def _line(places: Places, measured: _Measured, channel: int, place: int) -> Line:
+def _line(places: LinePlaces, measured: _Measured, channel: int, place: int) -> Line:
     power, tall = measured.power[channel], measured.height.item(channel, place)
     target = places.target.item(place)
     nominal, found = places.bins.item(places.on_target[target]), places.bins.item(place)

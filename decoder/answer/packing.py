@@ -4,7 +4,7 @@ import dataclasses
 import json
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -15,16 +15,20 @@ _DTYPES = ("<f2", "<f4", "<f8", "<c8", "<i8", "|b1", "|u1")
 _SCALARS = frozenset((type(None), str, int, float, bool))
 
 
-def pack(version: int, value: object) -> bytes:
-    """A `version` byte, a checksum, a length, the tree as JSON, then its arrays."""
+def pack(version: int, value: object, names: Mapping[type, str]) -> bytes:
+    """A `version` byte, a checksum, a length, the tree as JSON, then its arrays.
+
+    `names` gives the name under which each class in the tree is stored.
+    """
     arrays: list[bytes] = []
 
     def each_plain(items: Iterable[Any]) -> list[Any]:
         return [item if type(item) in _SCALARS else plain(item) for item in items]
 
     def plain(item: Any) -> Any:
+        kind: type = type(item)
         if isinstance(item, tuple | list):
-            return [type(item).__name__, *each_plain(item)]
+            return [names.get(kind, kind.__name__), *each_plain(item)]
         if isinstance(item, np.ndarray):
             dtype = item.dtype.newbyteorder("<")
             arrays.append(item.astype(dtype, copy=False).tobytes())
@@ -33,20 +37,19 @@ def pack(version: int, value: object) -> bytes:
             return dict(zip(item, each_plain(item.values()), strict=True))
         if isinstance(item, np.generic):
             return item.item()
-        kind: type = type(item)
         fields = (getattr(item, name) for name in _stored_fields(kind))
-        return [type(item).__name__, *each_plain(fields)]
+        return [names[kind], *each_plain(fields)]
 
     text = json.dumps(plain(value), separators=(",", ":")).encode()
     body = b"".join([text, *arrays])
     return _HEADER.pack(version, zlib.crc32(body), len(text)) + body
 
 
-def unpack(version: int, stored: bytes, classes: Iterable[type]) -> Any:
-    """The tree that `pack` was given; only `classes` are built. Anything else is a ValueError."""
+def unpack(version: int, stored: bytes, names: Mapping[type, str]) -> Any:
+    """The tree that `pack` was given; only classes in `names` are built, or ValueError."""
     if not stored or stored[0] != version:
         raise ValueError("This history is from another version; analyse the session again.")
-    known = {each.__name__: each for each in classes}
+    known = {name: kind for kind, name in names.items()}
     body, offset = bytes(stored[_HEADER.size :]), 0
 
     def built(item: Any) -> Any:

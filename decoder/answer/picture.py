@@ -6,9 +6,9 @@ import numpy as np
 
 from decoder.answer.accumulator import Accumulator
 from decoder.answer.cued import PICTURE_STRIDE
-from decoder.answer.judging import surest
 from decoder.answer.long_run import BINS_PER_HZ, Powers, whitening
 from decoder.answer.result import Answer, Curve, Picture
+from decoder.answer.situation import surest
 
 _LOWEST_HZ, _LEAST_HIGHEST_HZ = 3.0, 26.0
 _DEEPEST = 1e-4

@@ -10,10 +10,10 @@ import numpy as np
 from decoder.answer import floors, narrow_lines
 from decoder.answer.floors import step_for
 from decoder.answer.long_run import BINS_PER_HZ, LongRun, Powers, Spectra
-from decoder.answer.narrow_lines import Line, Places, Sighting
+from decoder.answer.narrow_lines import Line, LinePlaces, Sighting
 from decoder.answer.pooling import NULL_SHAPE
 from decoder.checks.gate import Reading
-from decoder.checks.stray_lines import Lines, explain_lines
+from decoder.checks.stray_lines import StrayLines, explain_lines
 from decoder.validation import Floats, Mask
 
 #: The log likelihood ratio at which a response is shown. With none, the chance of ever reaching
@@ -54,7 +54,7 @@ class Look(NamedTuple):
 class Search:
     """Two long-run spectra of one set-up: of all its windows, and of the recent ones.
 
-    `decoder.answer.searching` takes it through the steps of each window.
+    `decoder.answer.search_batches` takes it through the steps of each window.
     """
 
     fs: float
@@ -69,7 +69,7 @@ class Search:
     hum_share: float = 0.0
     latest: Spectra | None = None
     """(windows, channels, places), the newest last."""
-    lines: Lines = field(default_factory=Lines)
+    lines: StrayLines = field(default_factory=StrayLines)
     best: Sighting = field(default_factory=Sighting)
     """The surest that any stretch has been, less the allowance for the number of stretches."""
     present: Sighting = field(default_factory=Sighting)
@@ -139,7 +139,7 @@ class Search:
         often = self.latest_hits.bit_count() >= needed
         self.clear_now = self.found and (often or _height(self.present) >= _CLEAR_HEIGHT)
 
-    def places(self) -> Places:
+    def places(self) -> LinePlaces:
         """Where the lines may lie, at the rate as it is now known."""
         targets = tuple(each * self.scale for each in self.frequencies)
         step = step_for(self.whole.seconds)

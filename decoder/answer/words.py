@@ -6,8 +6,8 @@ from itertools import permutations
 from typing import NamedTuple
 
 from decoder.answer.finding_words import describe, duration, hertz, listed, other_lines
-from decoder.answer.judging import Situation
 from decoder.answer.result import Answer, State
+from decoder.answer.situation import Situation
 from decoder.checks.findings import FINDINGS, in_order
 from decoder.spectrum import REACH
 

@@ -12,7 +12,7 @@ from decoder.batching import batches
 from decoder.checks.gate import Reading, read_each, uncalibrated
 from decoder.model import Model
 from decoder.validation import Floats, Mask
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 
 @dataclass(eq=False)

@@ -34,7 +34,7 @@ _USUAL_FLICKER_HZ = 25.0
 _CONFIRMING_HEIGHT = 2.5
 
 
-class Lines(NamedTuple):
+class StrayLines(NamedTuple):
     """What a long-run spectrum shows beside the targets. Frequencies are at the declared rate."""
 
     other: tuple[float, ...] = ()
@@ -81,14 +81,14 @@ def explain_lines(
     low_passed: bool,
     rate_known: bool,
     drowned: bool,
-) -> Lines:
+) -> StrayLines:
     """Give each of the narrow `peaks` (Hz, lowest first, to height over the floor) its cause.
 
     `power` is a mean Hann spectrum, (channels, bins) at `hertz`, of samples at the declared `fs`.
     A `low_passed` signal holds no mains. With `rate_known`, timestamps have borne `fs` out.
     `drowned` says that loud hum hides no EEG.
     """
-    lines, hum = Lines(), Hum()
+    lines, hum = StrayLines(), Hum()
     if not low_passed and len(hertz) > 24 and hertz[1] <= 1.5:
         if not rate_known:
             lines = _rate(peaks, hertz, power, fs, frequencies)
@@ -129,11 +129,11 @@ def explain_lines(
 
 def _rate(
     peaks: Mapping[float, float], hertz: Floats, power: Floats, fs: float, targets: Sequence[float]
-) -> Lines:
+) -> StrayLines:
     """What mains says of the rate, unless its line is a response's or a device's own."""
     found = misplaced_mains(hertz, power, fs)
     if found is None:
-        return Lines()
+        return StrayLines()
     line, likely_fs = found
     lower = [peak for peak in peaks if peak < line - 1]
     slight = abs(likely_fs / fs - 1) <= SLIGHT_RATE_ERROR
@@ -149,9 +149,9 @@ def _rate(
     echo = is_multiple(line, [*lower, *(targets if slight else ())], fs) or _near(line, targets)
     own = _among(line, _devices_own(peaks, fs, targets))
     if own or is_multiple(line, responses, fs, range(2, 9)) or (echo and not confirmed):
-        return Lines()
+        return StrayLines()
     may_be_flicker = line <= _HIGHEST_RESPONSE_HZ and not confirmed
-    return Lines(mains_at=round(line, 1), likely_fs=likely_fs, may_be_flicker=may_be_flicker)
+    return StrayLines(mains_at=round(line, 1), likely_fs=likely_fs, may_be_flicker=may_be_flicker)
 
 
 def _devices_own(peaks: Mapping[float, float], fs: float, targets: Sequence[float]) -> list[float]:

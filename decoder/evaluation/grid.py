@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.evaluation import cautions, labels, scoring
 from decoder.evaluation.held_out import HeldOut, Setting, hold_out
-from decoder.evaluation.results import Caution, Comparison, Refused, Result
+from decoder.evaluation.results import Caution, Comparison, RefusedTrial, Result
 from decoder.evaluation.splits import calibration_blocks
 from decoder.evaluation.surrogates import surrogate
 from decoder.evaluation.trials import Trials
@@ -208,7 +208,7 @@ class _Study:
             surrogate=noise_score,
             sessions=tuple(scoring.score([each]) for each in real) if real[1:] else (score,),
             refused=tuple(
-                Refused(session.name, int(session.numbers[index]), cause)
+                RefusedTrial(session.name, int(session.numbers[index]), cause)
                 for session, answers in zip(self._sessions, real, strict=True)
                 for index, cause in answers.refused.items()
             ),

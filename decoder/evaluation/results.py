@@ -31,7 +31,7 @@ class Decided(NamedTuple):
     at_rest: float | None
 
 
-class Refused(NamedTuple):
+class RefusedTrial(NamedTuple):
     """A trial that the signal checks did not let through, with the code of the finding."""
 
     file: str
@@ -61,7 +61,7 @@ class Result:
     surrogate: Score
     """The same pipeline on noise with the same spectrum."""
     sessions: tuple[Score, ...]
-    refused: tuple[Refused, ...]
+    refused: tuple[RefusedTrial, ...]
     """These are in none of the figures."""
     in_order: tuple[float, ...]
     """The share of hits in the first trial recorded, the second and so on, rest aside."""

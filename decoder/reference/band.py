@@ -21,7 +21,7 @@ _MAINS_ERROR_HZ = 0.25
 _SAMPLES_AT_ONCE = 1 << 18
 
 
-class Setup(NamedTuple):
+class WindowSetup(NamedTuple):
     """All that a window's analysis depends on, apart from its samples; the key of every cache."""
 
     frequencies: tuple[float, ...]
@@ -39,7 +39,7 @@ class Setup(NamedTuple):
     """The response's frequency over the stated one."""
 
 
-def sample_times(setup: Setup) -> Floats:
+def sample_times(setup: WindowSetup) -> Floats:
     """(samples,): when each sample was taken, in seconds after the first."""
     index, restart = np.arange(setup.samples), setup.restart or 0
     restarts_before = (index + -restart % STOCK_RATE) // STOCK_RATE
@@ -58,7 +58,7 @@ class Band:
     Sinusoids go through the same map as EEG, so that what it takes from them is accounted for.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WindowSetup) -> None:
         self.setup = setup
         self.resolution = setup.fs / setup.samples
         self.time = sample_times(setup)
@@ -153,7 +153,7 @@ class CosineBand(Band):
         return np.arange(self._terms.start, self._terms.stop) * self.resolution / 2
 
 
-def _bins(setup: Setup) -> slice:
+def _bins(setup: WindowSetup) -> slice:
     """The usual band, widened for targets near its edges and for very short windows."""
     resolution = setup.fs / setup.samples
     low = min(_LOWEST_HZ, min(setup.frequencies) / 2)

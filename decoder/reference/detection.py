@@ -9,8 +9,8 @@ from scipy import special
 from decoder.algebra import whitener
 from decoder.filters import STOCK_CORNERS
 from decoder.reference import restarts
-from decoder.reference.band import Band, Setup
-from decoder.reference.line_tests import Lines, lines_for
+from decoder.reference.band import Band, WindowSetup
+from decoder.reference.line_tests import TargetLines, lines_for
 from decoder.validation import Floats, Indices
 
 # The response's phase wanders and clocks drift apart, so a longer coherent sum is no gain.
@@ -38,14 +38,14 @@ class Detection(NamedTuple):
     target_p: Floats
 
 
-def longest_segment(setup: Setup) -> int:
+def longest_segment(setup: WindowSetup) -> int:
     """How many samples are analysed in one piece: more if the targets need it to be told apart."""
     spacing = np.diff(np.unique([0, *setup.frequencies])).min()
     seconds = min(max(_COHERENT_SECONDS, 2 / spacing), _LONGEST_SECONDS)
     return max(round(seconds * setup.fs), _FEWEST_SAMPLES)
 
 
-def in_segments(setup: Setup, eeg: Floats) -> tuple[Setup, Floats]:
+def in_segments(setup: WindowSetup, eeg: Floats) -> tuple[WindowSetup, Floats]:
     """Cut long windows into equal pieces: (windows × segments, channels, samples)."""
     windows, channels, samples = eeg.shape
     if samples <= _COHERENT_SECONDS * setup.fs:
@@ -56,7 +56,7 @@ def in_segments(setup: Setup, eeg: Floats) -> tuple[Setup, Floats]:
     return setup, eeg.swapaxes(1, 2).reshape(-1, channels, setup.samples)
 
 
-def by_restart(setup: Setup, eeg: Floats) -> Iterator[tuple[Setup, Indices | slice]]:
+def by_restart(setup: WindowSetup, eeg: Floats) -> Iterator[tuple[WindowSetup, Indices | slice]]:
     """Each set-up that some windows have, given how the stock filter restarts, and which do."""
     if not restarts.may_hold_restarts(setup.fs, setup.samples):
         yield setup, slice(None)
@@ -69,7 +69,7 @@ def by_restart(setup: Setup, eeg: Floats) -> Iterator[tuple[Setup, Indices | sli
             yield setup._replace(restart=offset, corner=STOCK_CORNERS[kind]), alike[other == kind]
 
 
-def detect(setup: Setup, eeg: Floats, unmix: Unmix, *, test: bool) -> Detection:
+def detect(setup: WindowSetup, eeg: Floats, unmix: Unmix, *, test: bool) -> Detection:
     """Score each target in each window, and with `test` give its p-value as well."""
     setup, pieces = in_segments(setup, eeg)
     sums = np.empty((5, len(pieces), len(setup.frequencies)))
@@ -88,7 +88,7 @@ def detect(setup: Setup, eeg: Floats, unmix: Unmix, *, test: bool) -> Detection:
     return Detection(sums[0] - sums[2], tail(*sums[1:]) if test else np.ones_like(sums[0]))
 
 
-def target_sums(lines: Lines, shares: Floats, plain: Floats, guarded: Floats) -> Floats:
+def target_sums(lines: TargetLines, shares: Floats, plain: Floats, guarded: Floats) -> Floats:
     """(5, windows, targets): weighted surprise to rank by and to test, and Σw, Σw² and Σw³.
 
     `plain` and `guarded` are each source's surprise at each line, before and after the alpha guard.
@@ -105,7 +105,9 @@ def target_sums(lines: Lines, shares: Floats, plain: Floats, guarded: Floats) ->
     return sums
 
 
-def favour_fundamentals(scores: Floats, lines: Lines, shares: Floats, guarded: Floats) -> Floats:
+def favour_fundamentals(
+    scores: Floats, lines: TargetLines, shares: Floats, guarded: Floats
+) -> Floats:
     """Revise (windows, targets) where one target is a harmonic of another.
 
     A response to the lower may be strongest at the higher's frequency, so their common lines say

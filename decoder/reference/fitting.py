@@ -3,7 +3,7 @@
 import numpy as np
 
 from decoder.model import Learned
-from decoder.reference.band import CosineBand, Setup
+from decoder.reference.band import CosineBand, WindowSetup
 from decoder.reference.line_tests import lines_for
 from decoder.reference.locking import find_locking
 from decoder.reference.noise import MOST_SOURCES, apply_filters, noise_whitener
@@ -16,7 +16,7 @@ CLEAR_LOG_ODDS, _LIKELY_LOG_ODDS, _REFUTED_LOG_ODDS = 3.0, 0.5, -4.0
 
 
 def learn(
-    setup: Setup, eeg: Floats, target: Indices, phases: Floats | None, expect_lock: bool
+    setup: WindowSetup, eeg: Floats, target: Indices, phases: Floats | None, expect_lock: bool
 ) -> Learned:
     """Calibrate on trials of one segment. With no `phases`, no use is made of phase."""
     usual_levels = np.median(levels(eeg), axis=0)

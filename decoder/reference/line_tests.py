@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.reference.alpha import AlphaGuard, aperiodic
-from decoder.reference.band import Band, Setup, tilt
+from decoder.reference.band import Band, WindowSetup, tilt
 from decoder.validation import Floats, Indices
 
 # Harmonic h lies at h·f. A screen lights its target once a frame, so that order −h, at the refresh
@@ -26,7 +26,7 @@ _SLOPES = np.linspace(-2, 2, 7)
 _SLOPE_DAMPING = 0.02
 
 
-def line_frequencies(setup: Setup, orders: Floats) -> Floats:
+def line_frequencies(setup: WindowSetup, orders: Floats) -> Floats:
     """(targets, orders) in Hz, negative where a multiple exceeds the refresh rate; 0 if absent."""
     multiples = setup.clock * np.outer(setup.frequencies, orders)
     if not setup.refresh_rate:
@@ -34,10 +34,10 @@ def line_frequencies(setup: Setup, orders: Floats) -> Floats:
     return multiples + setup.clock * setup.refresh_rate * (orders < 0)
 
 
-class Lines:
+class TargetLines:
     """Everything about the lines that depends on the set-up alone; get one from `lines_for`."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WindowSetup) -> None:
         self.band = band = Band(setup)
         orders = ORDERS
         hertz = abs(line_frequencies(setup, orders))
@@ -108,7 +108,7 @@ class Lines:
         return self.freedom * np.log1p(ratio / self.freedom)
 
 
-def _harmonic_pairs(lines: Lines, hertz: Floats) -> tuple[Indices, Indices, Floats]:
+def _harmonic_pairs(lines: TargetLines, hertz: Floats) -> tuple[Indices, Indices, Floats]:
     reach = _SAME_LINE_BINS * lines.band.resolution
     multiples = hertz[:, None, None] * ORDERS[ORDERS > 1]
     lower, higher = np.nonzero((abs(multiples - hertz[:, None]) < reach / 2).any(axis=2))
@@ -130,10 +130,10 @@ def _distinct(hertz: Floats, orders: Floats, resolution: float) -> NDArray[np.bo
     return ~repeats & ~(on_target & (orders < 0))
 
 
-_small_lines, _large_lines = lru_cache(maxsize=192)(Lines), lru_cache(maxsize=16)(Lines)
+_small_lines, _large_lines = lru_cache(maxsize=192)(TargetLines), lru_cache(maxsize=16)(TargetLines)
 
 
-def lines_for(setup: Setup) -> Lines:
-    """The shared `Lines` of a set-up. Few are kept of those that take over a megabyte."""
+def lines_for(setup: WindowSetup) -> TargetLines:
+    """The shared `TargetLines` of a set-up. Few are kept of those that take over a megabyte."""
     target_seconds = len(setup.frequencies) * setup.samples / setup.fs
     return _small_lines(setup) if target_seconds <= 12 else _large_lines(setup)

@@ -6,7 +6,7 @@ from scipy import special
 
 from decoder.algebra import unit
 from decoder.model import Learned
-from decoder.reference.band import Band, CosineBand, Setup
+from decoder.reference.band import Band, CosineBand, WindowSetup
 from decoder.reference.detection import Detection, detect
 from decoder.reference.fitting import levels
 from decoder.reference.noise import apply_filters
@@ -31,17 +31,17 @@ def _filters_for(band: Band, learned: Learned, name: str) -> Floats:
     return learned[name][nearest] * np.sqrt(learned["samples"] / band.setup.samples)
 
 
-class Calibration:
+class CalibratedDetector:
     """Puts the arrays from `fitting.learn` to use."""
 
     def __init__(self, learned: Learned) -> None:
         self.learned = learned
         shares = learned["strengths"] / (1 + learned["strengths"]) + 1e-3
         self._shares = shares / shares[0]
-        self._matchers: dict[Setup, _Matcher] = {}
+        self._matchers: dict[WindowSetup, _Matcher] = {}
 
     def improve(
-        self, blind: Detection, setup: Setup, eeg: Floats, *, in_step: bool, test: bool
+        self, blind: Detection, setup: WindowSetup, eeg: Floats, *, in_step: bool, test: bool
     ) -> Detection:
         """Join the learned filters' and the templates' evidence to what needed no calibration."""
         alike = self._resembles(eeg)[:, None]
@@ -51,7 +51,7 @@ class Calibration:
         scores = np.mean([each.scores for each in found], axis=0)
         if in_step and "templates" in self.learned:
             samples = min(setup.samples, self.learned["templates"].shape[-1])
-            matcher = self._matcher(Setup(*setup[:4], samples))
+            matcher = self._matcher(WindowSetup(*setup[:4], samples))
             found.append(matcher.detect(eeg[..., :samples], test=test))
             scores = found[-1].scores + (1 - samples / setup.samples) * scores
         smallest = np.min([each.target_p for each in found], axis=0)
@@ -60,7 +60,7 @@ class Calibration:
             np.where(alike, scores, blind.scores), np.where(alike, target_p, blind.target_p)
         )
 
-    def _matcher(self, setup: Setup) -> "_Matcher":
+    def _matcher(self, setup: WindowSetup) -> "_Matcher":
         if (matcher := self._matchers.get(setup)) is None:
             if len(self._matchers) >= _MOST_LENGTHS:
                 self._matchers = {}
@@ -102,7 +102,7 @@ class _Spread:
 class _Matcher:
     """Compares windows of one length, no longer than the templates, with them."""
 
-    def __init__(self, learned: Learned, setup: Setup) -> None:
+    def __init__(self, learned: Learned, setup: WindowSetup) -> None:
         self.band = band = CosineBand(setup)
         share = setup.samples / learned["samples"]
         self._filters = _filters_for(band, learned, "template_filters")

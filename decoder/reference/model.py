@@ -11,11 +11,11 @@ import numpy as np
 from decoder.filters import MAINS
 from decoder.model import Batch, Evidence, FrequencyModel, Learned
 from decoder.reference.adapting.analysis import Context
-from decoder.reference.adapting.judging import analyse_each, judge
+from decoder.reference.adapting.batches import analyse_each, judge
 from decoder.reference.adapting.summary import summarise
 from decoder.reference.adapting.teaching import teach, teach_each
 from decoder.reference.adapting.wearer import Wearers, blank_wearer, learned_channels, restored
-from decoder.reference.band import Setup
+from decoder.reference.band import WindowSetup
 from decoder.reference.detection import (
     Detection,
     detect,
@@ -24,9 +24,9 @@ from decoder.reference.detection import (
     unmix_blindly,
 )
 from decoder.reference.fitting import CLEAR_LOG_ODDS, learn
-from decoder.reference.matching import Calibration
+from decoder.reference.matching import CalibratedDetector
 from decoder.validation import Floats, Indices, Mask, check_number
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 _REST = "rest"
 # Scores are about log likelihoods, so the best target must be some seven times the likelier.
@@ -55,7 +55,7 @@ class Reference(FrequencyModel):
     mains: float | None = None
     refresh_rate: float = 60.0
     phase_locked: bool = True
-    _calibration: Calibration | None = field(default=None, init=False, repr=False)
+    _calibration: CalibratedDetector | None = field(default=None, init=False, repr=False)
     _wearer: Wearers | None = field(default=None, init=False, repr=False)
     _rested: tuple[Learned, Wearers | None] | None = field(default=None, init=False, repr=False)
 
@@ -194,11 +194,11 @@ class Reference(FrequencyModel):
         eeg = batch.all_channels()
         return calibration.improve(blind, setup, eeg, in_step=batch.in_step, test=test)
 
-    def _calibrated(self) -> Calibration | None:
+    def _calibrated(self) -> CalibratedDetector | None:
         if "levels" not in self.learned:
             return None
         if self._calibration is None or self._calibration.learned is not self.learned:
-            self._calibration = Calibration(self.learned)
+            self._calibration = CalibratedDetector(self.learned)
         return self._calibration
 
     def _known(self) -> Wearers | None:
@@ -220,15 +220,17 @@ class Reference(FrequencyModel):
     def _phases(self) -> tuple[float, ...]:
         return tuple(self.phases or [0.0] * self.targets)
 
-    def _context(self, eeg: Floats, in_step: bool, calibration: Calibration | None) -> Context:
+    def _context(
+        self, eeg: Floats, in_step: bool, calibration: CalibratedDetector | None
+    ) -> Context:
         return Context(self._setup(eeg), self._phases(), in_step, self.phase_locked, calibration)
 
-    def _setup(self, eeg: Floats) -> Setup:
+    def _setup(self, eeg: Floats) -> WindowSetup:
         return self._setup_of(eeg.shape[-1])
 
-    def _setup_of(self, samples: int) -> Setup:
+    def _setup_of(self, samples: int) -> WindowSetup:
         mains = MAINS if self.mains is None else (self.mains,)
-        return Setup(tuple(self.frequencies), self.fs, mains, self.refresh_rate, samples)
+        return WindowSetup(tuple(self.frequencies), self.fs, mains, self.refresh_rate, samples)
 
 
 def _silenced(eeg: Floats, usable: Mask) -> Floats:

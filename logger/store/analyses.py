@@ -73,7 +73,7 @@ class Decision(NamedTuple):
     verdict: str
 
 
-class Score(msgspec.Struct):
+class WindowCounts(msgspec.Struct):
     """Windows that could be decoded. Each pair is (best guess was the same, could be compared)."""
 
     windows: int = 0
@@ -86,8 +86,8 @@ class Score(msgspec.Struct):
 class Figures(msgspec.Struct, frozen=True):
     """One headband in the first analysis and in a further one."""
 
-    first: Score
-    second: Score
+    first: WindowCounts
+    second: WindowCounts
     #: The further one's answer; None where an earlier version made it.
     state: str | None = None
     #: Why it decoded nothing.

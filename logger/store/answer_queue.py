@@ -24,7 +24,7 @@ answers_due = sa.Table(
 )
 
 
-class Task(NamedTuple):
+class AnswerTask(NamedTuple):
     """All that is queued for one headband in one session."""
 
     key: Key
@@ -47,7 +47,7 @@ def start_afresh(connection: sa.Connection, device_id: int, session_id: int) -> 
     connection.execute(answers_due.insert().from_select(columns, tallied))
 
 
-def claim(connection: sa.Connection, limit: int) -> list[Task]:
+def claim(connection: sa.Connection, limit: int) -> list[AnswerTask]:
     """Up to `limit` tasks, the newest first, so that a live session never waits for old ones.
 
     Their headbands are held as those of `packet_queue.claim` are, and any earlier claim ends.
@@ -55,7 +55,7 @@ def claim(connection: sa.Connection, limit: int) -> list[Task]:
     locks.release_all(connection)
     keys = [(device, session) for device, session in connection.execute(_NEWEST, {"limit": limit})]
     held = set(locks.try_each(connection, locks.Lock.ANALYSIS, {device for device, _ in keys}))
-    tasks = {key: Task(key, [], False) for key in keys if key[0] in held}
+    tasks = {key: AnswerTask(key, [], False) for key in keys if key[0] in held}
     if tasks:
         own = sa.select(answers_due).where(answers_due.c.device_id.in_(held))
         for id_, device, session, afresh in connection.execute(own):

@@ -10,14 +10,14 @@ from logger.store.schema import devices, packets
 from logger.store.trials import trials
 
 
-class Headband(NamedTuple):
+class ExportedHeadband(NamedTuple):
     id: int
     name: str
     simulated: bool
     packets: int
 
 
-class Wearer(NamedTuple):
+class PairedParticipant(NamedTuple):
     """A participant, from the time at which they were paired with a headband."""
 
     id: int
@@ -26,7 +26,7 @@ class Wearer(NamedTuple):
     since: float
 
 
-def headbands(connection: sa.Connection, session_id: int) -> list[Headband]:
+def headbands(connection: sa.Connection, session_id: int) -> list[ExportedHeadband]:
     """Those with packets in a session, analysed or not, by name."""
     counts = (
         sa.select(packets.c.device_id, sa.func.count().label("packets"))
@@ -36,10 +36,10 @@ def headbands(connection: sa.Connection, session_id: int) -> list[Headband]:
     )
     query = sa.select(devices.c.id, devices.c.name, devices.c.simulated, counts.c.packets)
     rows = connection.execute(query.join(counts, counts.c.device_id == devices.c.id))
-    return sorted(map(Headband._make, rows), key=lambda headband: headband.name)
+    return sorted(map(ExportedHeadband._make, rows), key=lambda headband: headband.name)
 
 
-def wearers(connection: sa.Connection, session_id: int, device_id: int) -> list[Wearer]:
+def wearers(connection: sa.Connection, session_id: int, device_id: int) -> list[PairedParticipant]:
     """Who wore a headband in a session, in the order of time."""
     query = (
         sa.select(
@@ -49,7 +49,7 @@ def wearers(connection: sa.Connection, session_id: int, device_id: int) -> list[
         .where(participants.c.session_id == session_id, pairings.c.device_id == device_id)
         .order_by(pairings.c.since, pairings.c.id)
     )
-    return [Wearer._make(row) for row in connection.execute(query)]
+    return [PairedParticipant._make(row) for row in connection.execute(query)]
 
 
 def frame_log(connection: sa.Connection, trial_id: int) -> list[float]:

@@ -25,7 +25,7 @@ class Headband(NamedTuple):
     created_at: float
 
 
-class Listed(NamedTuple):
+class ListedHeadband(NamedTuple):
     """A headband, with the session that it last sent to and its tally there."""
 
     headband: Headband
@@ -34,7 +34,7 @@ class Listed(NamedTuple):
     brief: Brief
 
 
-class Message(msgspec.Struct, frozen=True):
+class RecentMessage(msgspec.Struct, frozen=True):
     """A message from a headband."""
 
     received_at: float
@@ -79,7 +79,7 @@ def get(connection: sa.Connection, device_id: int) -> Headband | None:
     return None if row is None else Headband(*row)
 
 
-def in_brief(connection: sa.Connection) -> list[Listed]:
+def in_brief(connection: sa.Connection) -> list[ListedHeadband]:
     """Every headband. One that has sent nothing was last heard when it was made."""
     current = (tallies.c.device_id == devices.c.id) & (tallies.c.session_id == latest_session())
     query = (
@@ -91,7 +91,7 @@ def in_brief(connection: sa.Connection) -> list[Listed]:
     for *columns, session_id, session, summary in connection.execute(query).all():
         headband = Headband._make(columns)
         brief = decode_brief(summary) if summary else Brief(last_at=headband.created_at)
-        listed.append(Listed(headband, session_id, session, brief))
+        listed.append(ListedHeadband(headband, session_id, session, brief))
     return listed
 
 
@@ -235,7 +235,7 @@ def extent(
     return None if first is None or last is None else (first, last)
 
 
-def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> list[Message]:
+def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> list[RecentMessage]:
     """What a headband last said, newest first."""
     query = (
         sa.select(messages.c.received_at, messages.c.text)
@@ -243,7 +243,7 @@ def recent_messages(connection: sa.Connection, device_id: int, limit: int) -> li
         .order_by(messages.c.id.desc())
         .limit(limit)
     )
-    return [Message(*row) for row in connection.execute(query)]
+    return [RecentMessage(*row) for row in connection.execute(query)]
 
 
 def _first_page(connection: sa.Connection, sizes: sa.Executable) -> list[records.Record]:

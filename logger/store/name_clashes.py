@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from logger import streams
 from logger.store import locks, log, names, packing, refiling, senders
-from logger.store.names import Sender
+from logger.store.names import KnownHeadband
 from logger.store.schema import packets, sessions
 from logger.store.senders import Clash
 
@@ -41,7 +41,9 @@ def separate(connection: sa.Connection, clashes: Sequence[Clash], limits: log.Na
             _move(connection, [each.id for each in own], owner, limits.sessions)
 
 
-def _move(connection: sa.Connection, ids: list[int], owner: Sender, limit: int | None) -> None:
+def _move(
+    connection: sa.Connection, ids: list[int], owner: KnownHeadband, limit: int | None
+) -> None:
     """File packets as they would have been, had they been known for the owner's."""
     query = sa.select(packets.c.id, packets.c.received_at, packets.c.fields)
     named: defaultdict[tuple[str | None, str], list[int]] = defaultdict(list)

@@ -32,7 +32,7 @@ class Named(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Sender:
+class KnownHeadband:
     """A headband, with what filing its packets needs."""
 
     id: int
@@ -120,32 +120,32 @@ def ensure(
 
 def senders(
     connection: sa.Connection, sent: Collection[str], limit: int | None = None
-) -> dict[str, list[Sender]]:
+) -> dict[str, list[KnownHeadband]]:
     """The headbands that answer to each name, oldest first. New ones are made as by `ensure`."""
-    found: dict[str, list[Sender]] = {}
-    by_id: dict[int, Sender] = {}
+    found: dict[str, list[KnownHeadband]] = {}
+    by_id: dict[int, KnownHeadband] = {}
     rows = connection.scalar(_answering(is_postgres(connection)), {"names": list(sent)})
     for name, id_, shown, simulated, paired, trace in rows or ():
         last = streams.decode(trace) if trace else None
-        sender = by_id.setdefault(id_, Sender(id_, shown, bool(simulated), paired, last))
+        sender = by_id.setdefault(id_, KnownHeadband(id_, shown, bool(simulated), paired, last))
         if name not in found:
             found[name] = [sender]
         elif sender not in found[name]:
             found[name] = sorted([*found[name], sender], key=lambda each: each.id)
     if len(found) < len(sent):
         made = ensure(connection, devices, [name for name in sent if name not in found], limit)
-        found |= {name: [Sender(row.id, name)] for name, row in made.items()}
+        found |= {name: [KnownHeadband(row.id, name)] for name, row in made.items()}
     return found
 
 
-def add_twin(connection: sa.Connection, sent: str, limit: int | None) -> Sender | None:
+def add_twin(connection: sa.Connection, sent: str, limit: int | None) -> KnownHeadband | None:
     """Make one more headband that answers to a name, unless the store is at its `limit`."""
     numbered = (f"{sent[: NAME_LENGTH - 8]} ({number})" for number in count(2))
     name = next(_untaken(connection, numbered))
     if not (made := ensure(connection, devices, [name], limit)):
         return None
     insert_new(connection, aliases, [{"name": sent, "device_id": made[name].id}])
-    return Sender(made[name].id, name)
+    return KnownHeadband(made[name].id, name)
 
 
 def directory(connection: sa.Connection) -> list[Name]:

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from logger import streams
 from logger.packet import Entry, Packet
 from logger.store import names
-from logger.store.names import Sender
+from logger.store.names import KnownHeadband
 from logger.store.schema import packets
 from logger.streams import Seen, Stream, Trace
 
@@ -43,7 +43,7 @@ class Clash(NamedTuple):
 class Sorted(msgspec.Struct, gc=False):
     """An entry's headband, and what is stored beside a packet."""
 
-    sender: Sender
+    sender: KnownHeadband
     trace: str | None = None
     #: True while another headband sends under the same name.
     name_clash: bool | None = None
@@ -88,7 +88,9 @@ class Sorting:
             for stream in streams.intruders(recent(self._connection, device_id), suspects)
         ]
 
-    def _add(self, packet: Packet, trace: Trace, sender: Sender, flag: bool | None) -> Sorted:
+    def _add(
+        self, packet: Packet, trace: Trace, sender: KnownHeadband, flag: bool | None
+    ) -> Sorted:
         last = before = sender.last
         if trace.needs_run:
             if last is not None and not (last.in_a_row and _surely_follows(last, trace)):
@@ -102,7 +104,7 @@ class Sorting:
         self._new[sender.id].append(trace)
         return Sorted(sender, streams.encode(trace).decode(), flag)
 
-    def _choose(self, packet: Packet, trace: Trace, sharing: list[Sender]) -> Sender:
+    def _choose(self, packet: Packet, trace: Trace, sharing: list[KnownHeadband]) -> KnownHeadband:
         if self._repeats and (holder := self._repeats.get((packet.device, packet.repeat_key))):
             return holder
         heard = [(each, each.last) for each in sharing if each.last]
@@ -143,7 +145,9 @@ class Sorting:
             self._stored[key] = [each.trace for each in recent(self._connection, *key)]
         return (self._stored[key] + self._new[device_id])[-length:]
 
-    def _read_repeats(self, entries: Sequence[Entry]) -> dict[tuple[str, bytes | None], Sender]:
+    def _read_repeats(
+        self, entries: Sequence[Entry]
+    ) -> dict[tuple[str, bytes | None], KnownHeadband]:
         """A repeat must go where its original is, for the log to store it once."""
         shared = {name: each for name, each in self.senders.items() if len(each) > 1}
         keys = shared and {
@@ -168,12 +172,12 @@ def recent(connection: sa.Connection, device_id: int, limit: int = LOOK_BACK) ->
     ]
 
 
-def still_using(sharing: Collection[Sender], name: str) -> list[Sender]:
+def still_using(sharing: Collection[KnownHeadband], name: str) -> list[KnownHeadband]:
     """Those that have not gone over to another name in their firmware."""
     return [each for each in sharing if each.last is None or each.last.name == streams.mark(name)]
 
 
-def at_address(sharing: Collection[Sender], origin: int, now: float) -> Sender | None:
+def at_address(sharing: Collection[KnownHeadband], origin: int, now: float) -> KnownHeadband | None:
     """The likeliest of those that were last heard from `origin` to have started again.
 
     One that is awake is preferred: if that is wrong its own packets go on, which shows it.
@@ -186,5 +190,5 @@ def _surely_follows(last: Trace, new: Trace) -> bool:
     return last.origin == new.origin and streams.misfit(last, new) < streams.SURE_FIT
 
 
-def _awake(sharing: Collection[Sender], now: float) -> list[Sender]:
+def _awake(sharing: Collection[KnownHeadband], now: float) -> list[KnownHeadband]:
     return [each for each in sharing if now - each.heard_at < _AWAKE_SECONDS]

@@ -8,7 +8,7 @@ import msgspec
 
 from decoder.crosscheck import History
 from logger.store import answer_queue, headbands, packet_queue, tallies
-from logger.store.answer_queue import Task
+from logger.store.answer_queue import AnswerTask
 from logger.store.database import Connection, Database, StoreError
 from logger.store.schema import Key
 from logger.store.tallies import Change, Cued, Tally
@@ -55,7 +55,7 @@ def store(connection: Connection, turn: Turn) -> None:
 
 
 def _work(
-    connection: Connection, task: Task, held: Histories, deadline: float
+    connection: Connection, task: AnswerTask, held: Histories, deadline: float
 ) -> tuple[Change | None, bool]:
     """The change to a tally, and whether that finishes the task."""
     key = task.key

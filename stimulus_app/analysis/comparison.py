@@ -9,7 +9,7 @@ import numpy as np
 
 from decoder.crosscheck import Check, History, Observation, cross_check
 from logger import timeline
-from logger.store.analyses import Decision, Figures, Recipe, Score
+from logger.store.analyses import Decision, Figures, Recipe, WindowCounts
 from logger.store.packet_queue import Setup
 from logger.store.records import Record, Verdict
 from logger.store.trials import Trial
@@ -32,7 +32,7 @@ class Comparison:
     def __init__(self, recipe: Recipe, setup: Setup, cued: Sequence[Trial]) -> None:
         self._recipe, self._setup = recipe, setup
         self._cues = Cues(cued)
-        self._first, self._second = Score(), Score()
+        self._first, self._second = WindowCounts(), WindowCounts()
         #: The evidence so far, and the targets that it is about.
         self.history, self.targets = History(), tuple(recipe.frequencies or setup.frequencies or ())
         self._obstacle: str | None = None
@@ -96,7 +96,7 @@ class Comparison:
 
 
 def _add(
-    score: Score, said: Check | Verdict, cue: float | None, first: float | None = None
+    score: WindowCounts, said: Check | Verdict, cue: float | None, first: float | None = None
 ) -> None:
     if said.reference_best is None:
         return

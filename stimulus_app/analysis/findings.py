@@ -27,7 +27,7 @@ _RARE_SHARE = 0.05
 _ENDED_PACKETS = 10
 
 
-class Finding(msgspec.Struct, frozen=True):
+class WordedFinding(msgspec.Struct, frozen=True):
     """A finding in words, with what to try unless it needs nothing done."""
 
     code: str
@@ -36,33 +36,35 @@ class Finding(msgspec.Struct, frozen=True):
     course: Course = "lasting"
 
 
-def plain(code: str) -> Finding:
+def plain(code: str) -> WordedFinding:
     """A finding of one packet."""
-    return Finding(code, FINDINGS[code].sentence, FINDINGS[code].advice)
+    return WordedFinding(code, FINDINGS[code].sentence, FINDINGS[code].advice)
 
 
-def in_session(tally: Tally, answer: Answer) -> list[Finding]:
+def in_session(tally: Tally, answer: Answer) -> list[WordedFinding]:
     """The answer's findings and those that only some packets had, the lasting ones first."""
     codes = dict.fromkeys([*answer.findings, *in_order(tally.findings.keys() & _IN_PACKETS.keys())])
     found = [_worded(code, tally, answer) for code in codes]
     return sorted(found, key=lambda finding: finding.course != "lasting")
 
 
-def _worded(code: str, tally: Tally, answer: Answer) -> Finding:
+def _worded(code: str, tally: Tally, answer: Answer) -> WordedFinding:
     count = tally.findings.get(code, 0)
     course = _course(code, tally) if count and code in _IN_PACKETS else "lasting"
     is_harmless = course in ("rare", "ended") or code in answer.harmless
     advice = "" if is_harmless else FINDINGS[code].advice
     if code in answer.findings:
         # The answer's own sentence says for how much of the time.
-        return Finding(code, answer.details.get(code, FINDINGS[code].sentence), advice, course)
+        return WordedFinding(
+            code, answer.details.get(code, FINDINGS[code].sentence), advice, course
+        )
     share = f"{count:,} of {tally.packets:,} packets"
     if course == "lasting":
-        return Finding(code, f"{FINDINGS[code].sentence} In {share}.", advice)
+        return WordedFinding(code, f"{FINDINGS[code].sentence} In {share}.", advice)
     since = tally.packets - tally.last_found.get(code, 0)
     ending = f", but in none of the last {since:,}." if course == "ended" else "."
     sentence = f"{course.capitalize()}: {_IN_PACKETS[code]} in {share}{ending}"
-    return Finding(code, sentence, advice, course)
+    return WordedFinding(code, sentence, advice, course)
 
 
 def _course(code: str, tally: Tally) -> Course:

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     figures: Figures
 
 
-class Listed(NamedTuple):
+class ListedAnalysis(NamedTuple):
     """A further analysis as pages show it."""
 
     id: int
@@ -70,7 +70,7 @@ def parse_recipe(form: Mapping[str, str]) -> Recipe:
     return Recipe(method, window[0] if window else None, targets)
 
 
-def listed(connection: Connection, session_id: int) -> list[Listed]:
+def listed(connection: Connection, session_id: int) -> list[ListedAnalysis]:
     """A session's further analyses, each with the comparisons that it has finished."""
     found, made = [], analyses.in_session(connection, session_id)
     said = answers.in_session(connection, session_id) if made else []
@@ -84,7 +84,9 @@ def listed(connection: Connection, session_id: int) -> list[Listed]:
             for name, figures in analyses.compared(connection, analysis.id).items()
         ]
         running = unfinished and not error
-        found.append(Listed(analysis.id, analysis.recipe, analysis.progress, running, error, rows))
+        found.append(
+            ListedAnalysis(analysis.id, analysis.recipe, analysis.progress, running, error, rows)
+        )
     return found
 
 

@@ -7,7 +7,7 @@ import msgspec
 from logger.store.tallies import Latest, Tally
 from stimulus_app.analysis import findings
 from stimulus_app.analysis.answers import Answers, Remedy
-from stimulus_app.analysis.findings import Finding
+from stimulus_app.analysis.findings import WordedFinding
 
 
 class Said(msgspec.Struct, frozen=True):
@@ -19,7 +19,7 @@ class Said(msgspec.Struct, frozen=True):
     remedies: tuple[Remedy, ...] = ()
 
 
-class Figures(msgspec.Struct, frozen=True):
+class PacketCounts(msgspec.Struct, frozen=True):
     """Counts of packets. The `state` says whether their agreement can be trusted."""
 
     packets: int
@@ -42,8 +42,8 @@ class Summary(msgspec.Struct, frozen=True):
 
     answer: Said
     assumption: str
-    figures: Figures
-    findings: list[Finding]
+    figures: PacketCounts
+    findings: list[WordedFinding]
     confusion: Confusion
 
 
@@ -55,7 +55,7 @@ def summary(tally: Tally, said: Answers) -> Summary:
     return Summary(
         Said(answer.state, answer.sentence, answer.advice, said.remedies),
         _assumption(tally.latest),
-        Figures(tally.packets, sure, agree, disagree, answer.state),
+        PacketCounts(tally.packets, sure, agree, disagree, answer.state),
         findings.in_session(tally, answer),
         _confusion(tally.confusion),
     )

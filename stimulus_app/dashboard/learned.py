@@ -2,7 +2,7 @@
 
 import msgspec
 
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 from logger.store.tallies import Tally
 
 #: Flicker that is nearer than this to its stated frequency is not worth a word.

@@ -7,7 +7,7 @@ import msgspec
 
 from logger.store import headbands, packet_queue
 from logger.store.database import Connection
-from logger.store.headbands import Listed
+from logger.store.headbands import ListedHeadband
 from logger.store.packet_queue import Setup
 from stimulus_app.analysis import answers
 from stimulus_app.runtime.services import services
@@ -18,7 +18,7 @@ _MOST_CARDS = 12
 _RECENT_VERDICTS = 14
 
 
-class Entry(msgspec.Struct, kw_only=True, gc=False):
+class HeadbandEntry(msgspec.Struct, kw_only=True, gc=False):
     """A `Headband` of static/dashboard/headband_entry.js, which describes the fields."""
 
     id: int
@@ -64,7 +64,9 @@ def _entries(connection: Connection) -> live_views.View:
     }
 
 
-def _entry(connection: Connection, listed: Listed, setup: Setup | None, as_card: bool) -> Entry:
+def _entry(
+    connection: Connection, listed: ListedHeadband, setup: Setup | None, as_card: bool
+) -> HeadbandEntry:
     headband, session_id, session, brief = listed
     said, latest = answers.of_tally(connection, session_id, brief, setup), brief.latest
     overall, present = said.overall, said.present
@@ -72,7 +74,7 @@ def _entry(connection: Connection, listed: Listed, setup: Setup | None, as_card:
     changed = said.fault_changed
     shown = present if changed else overall
     points = headbands.points_around(connection, latest.id, _RECENT_VERDICTS - 1) if as_card else []
-    return Entry(
+    return HeadbandEntry(
         id=headband.id,
         name=headband.name,
         simulated=headband.simulated,

@@ -23,7 +23,7 @@ class Scores(msgspec.Struct, frozen=True):
     reference: float | None
 
 
-class Signal(msgspec.Struct, frozen=True):
+class PacketSignal(msgspec.Struct, frozen=True):
     """One of `channels`: (seconds, values) and (hertz, amplitudes)."""
 
     fs: float
@@ -54,13 +54,13 @@ def _scores(packet: Packet, verdict: Verdict) -> list[Scores]:
     ]
 
 
-def _signal(packet: Packet, channel: int) -> Signal | None:
+def _signal(packet: Packet, channel: int) -> PacketSignal | None:
     if packet.eeg is None or not packet.eeg.size or not packet.fs:
         return None
     samples = packet.eeg[min(channel, len(packet.eeg) - 1)]
     places, values = envelope(samples, _WAVEFORM_POINTS)
     hertz, amplitude = spectrum(samples[np.newaxis], packet.fs)
     waveform = (places / packet.fs, values)
-    return Signal(
+    return PacketSignal(
         packet.fs, unit_name(packet), channel_names(packet), waveform, (hertz, amplitude[0])
     )

@@ -42,7 +42,7 @@ class Request:
     analysis_id: int | None = None
 
 
-class Cue(msgspec.Struct, frozen=True):
+class CueBand(msgspec.Struct, frozen=True):
     """A trial as a band on the chart, in the lane of its `frequency` if it has one."""
 
     start: float
@@ -59,7 +59,7 @@ class Spectrogram(msgspec.Struct, frozen=True):
     columns: list[list[int] | None]
 
 
-class Signal(msgspec.Struct, frozen=True):
+class PartSignal(msgspec.Struct, frozen=True):
     """One of `channels`."""
 
     fs: float | None
@@ -69,7 +69,7 @@ class Signal(msgspec.Struct, frozen=True):
     spectrogram: Spectrogram
 
 
-class Part(msgspec.Struct, frozen=True, kw_only=True):
+class RecordingPart(msgspec.Struct, frozen=True, kw_only=True):
     """What the charts draw. Times are on the server's clock."""
 
     session: int
@@ -83,11 +83,11 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     #: What is zoomed to.
     range: tuple[float, float]
     points: list[Point]
-    cues: list[Cue]
-    signal: Signal | None
+    cues: list[CueBand]
+    signal: PartSignal | None
 
 
-def recording_view(connection: Connection, wanted: Request) -> Part | None:
+def recording_view(connection: Connection, wanted: Request) -> RecordingPart | None:
     """The spectrogram, trace, cues and decisions of a part; None if it has no packets."""
     extent = headbands.extent(connection, wanted.session_id, wanted.device_id)
     part = _read_part(connection, wanted, extent) if extent else []
@@ -103,7 +103,7 @@ def recording_view(connection: Connection, wanted: Request) -> Part | None:
         connection, wanted.session_id, device_id=wanted.device_id, start=start, end=end
     )
     points = _points(connection, part, ends, wanted.analysis_id)
-    return Part(
+    return RecordingPart(
         session=wanted.session_id,
         extent=extent,
         at=packets[0].ends_at,
@@ -178,15 +178,15 @@ def _point(record: Record, end: float) -> Point:
     )
 
 
-def _cue(trial: trials.Trial) -> Cue:
+def _cue(trial: trials.Trial) -> CueBand:
     target = f"{trial.frequency:g} Hz" if trial.frequency else trial.kind.replace("-", " ")
     end = trial.onset + trial.duration
     if trial.invalid:
-        return Cue(trial.onset, end, None, "left out")
-    return Cue(trial.onset, end, trial.frequency, trial.label or target)
+        return CueBand(trial.onset, end, None, "left out")
+    return CueBand(trial.onset, end, trial.frequency, trial.label or target)
 
 
-def _signal(part: Sequence[Record], start: float, end: float) -> Signal | None:
+def _signal(part: Sequence[Record], start: float, end: float) -> PartSignal | None:
     sampled = [record.packet for record in part if record.packet.duration]
     if not sampled:
         return None
@@ -195,7 +195,7 @@ def _signal(part: Sequence[Record], start: float, end: float) -> Signal | None:
     # High enough for the second harmonic of every target, where the rate allows.
     top = min(max(_LEAST_TOP_HERTZ, 2.2 * max(targets, default=0)), (sampled[0].fs or 0) / 2)
     hertz = np.linspace(min(_LOWEST_HERTZ, top / 2), top, _ROWS)
-    return Signal(
+    return PartSignal(
         sampled[0].fs,
         unit_name(sampled[0]),
         channel_names(sampled[0]),

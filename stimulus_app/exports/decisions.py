@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import msgspec
 
 from logger import timeline
-from logger.store.exporting import Headband
+from logger.store.exporting import ExportedHeadband
 from stimulus_app.analysis.cues import Cues
 from stimulus_app.exports.files import File
 from stimulus_app.exports.source import Source
@@ -44,7 +44,7 @@ def _table(source: Source) -> Iterator[bytes]:
             yield _lines(rows).encode()
 
 
-def _rows(source: Source, headband: Headband) -> Iterator[list[list[object]]]:
+def _rows(source: Source, headband: ExportedHeadband) -> Iterator[list[list[object]]]:
     cues, wearer_at = Cues(source.trials(headband)), source.wearer_at(headband)
     for page in source.pages(headband):
         rows = []

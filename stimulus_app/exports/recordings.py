@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 
 from logger.packet import Packet
 from logger.store import clock_steps
-from logger.store.exporting import Headband, Wearer
+from logger.store.exporting import ExportedHeadband, PairedParticipant
 from logger.store.trials import Trial
 from logger.timeline import Stretch, stitch
 from stimulus_app.exports.runs import Form, Piece, Run
@@ -33,8 +33,8 @@ class Event(NamedTuple):
 
 @dataclass
 class Recording:
-    headband: Headband
-    wearer: Wearer | None
+    headband: ExportedHeadband
+    wearer: PairedParticipant | None
     runs: list[Run] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     #: The targets that the packets name, in Hz.
@@ -63,7 +63,7 @@ def recordings(source: Source, spool: IO[bytes]) -> Iterator[Recording]:
     source.notes += [f'"{headband.name}" sent no samples, and is left out.' for headband in silent]
 
 
-def _recorded_by(source: Source, headband: Headband, spool: IO[bytes]) -> list[Recording]:
+def _recorded_by(source: Source, headband: ExportedHeadband, spool: IO[bytes]) -> list[Recording]:
     """Where the clock was set back, the same times come twice: each side has runs of its own."""
     shown = source.trials(headband)
     found: dict[int | None, Recording] = {}
@@ -85,7 +85,7 @@ def _recorded_by(source: Source, headband: Headband, spool: IO[bytes]) -> list[R
 
 
 def _recorded_in(
-    source: Source, headband: Headband, ids: range, shown: Sequence[Trial], spool: IO[bytes]
+    source: Source, headband: ExportedHeadband, ids: range, shown: Sequence[Trial], spool: IO[bytes]
 ) -> dict[int | None, Recording]:
     """By the wearer's id, from the packets with these `ids`."""
     wearer_at, stored = (

@@ -7,7 +7,7 @@ from functools import cached_property
 from logger.formats.recording import listed
 from logger.store import catalogue, experiments, exporting, imports, records, trials
 from logger.store.database import Store
-from logger.store.exporting import Headband, Wearer
+from logger.store.exporting import ExportedHeadband, PairedParticipant
 from logger.store.headbands import pages_by_time
 from logger.store.records import Record
 from stimulus_app.experiments.design import parse_design
@@ -49,10 +49,10 @@ class Source:
         """Whether any of the headbands is."""
         return any(headband.simulated for headband in self.headbands)
 
-    def trials(self, headband: Headband) -> list[trials.Trial]:
+    def trials(self, headband: ExportedHeadband) -> list[trials.Trial]:
         return self.store.read(trials.in_session, self.session.id, device_id=headband.id)
 
-    def wearer_at(self, headband: Headband) -> Callable[[float], Wearer | None]:
+    def wearer_at(self, headband: ExportedHeadband) -> Callable[[float], PairedParticipant | None]:
         """Who had the headband at a time: the last to be paired with it, or else the first."""
         wearers = self.store.read(exporting.wearers, self.session.id, headband.id)
         times = [wearer.since for wearer in wearers]
@@ -63,7 +63,7 @@ class Source:
         self._done += count
         self._progress(min(1, self._done / max(1, sum(each.packets for each in self.headbands))))
 
-    def pages(self, headband: Headband) -> Iterator[list[Record]]:
+    def pages(self, headband: ExportedHeadband) -> Iterator[list[Record]]:
         """A headband's packets in the order of time. Large packets make short pages."""
         for page in pages_by_time(self.store, self.session.id, headband.id, _PAGE_PACKETS):
             yield [record for record in page if record.id <= self._last_id]

@@ -24,7 +24,7 @@ _LONGEST_BUSY = 10.0
 _TURN_SECONDS = 0.25
 
 
-class Reading(NamedTuple):
+class ClockReading(NamedTuple):
     """This computer's clocks, in seconds."""
 
     time_of_day: float
@@ -55,7 +55,7 @@ def uptime() -> float:
     return time.monotonic()
 
 
-def lapse_between(first: Reading, second: Reading) -> Lapse | None:
+def lapse_between(first: ClockReading, second: ClockReading) -> Lapse | None:
     """What came between two readings, if it was more than a busy moment."""
     by_day = second.time_of_day - first.time_of_day
     # The process may be held up within a reading, so the time that passed has two bounds.
@@ -121,6 +121,6 @@ class ClockWatch:
                 self._dealing, self._failed = False, bool(self._waiting)
 
 
-def _read() -> Reading:
+def _read() -> ClockReading:
     before, time_of_day, after = uptime(), time.time(), uptime()
-    return Reading(time_of_day, before, after, time.process_time())
+    return ClockReading(time_of_day, before, after, time.process_time())

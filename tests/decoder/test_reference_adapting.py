@@ -8,7 +8,7 @@ import pytest
 
 import decoder
 from decoder.synthetic import Flicker, SyntheticEeg
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 SHORT = pytest.mark.xfail(reason="reference gets 76.5%", raises=AssertionError, strict=True)
 TARGETS = [7, 12, 17]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decoder
-from decoder.reference.band import Band, CosineBand, Setup
+from decoder.reference.band import Band, CosineBand, WindowSetup
 from decoder.reference.edges import edge_times
 from decoder.synthetic import Code, SyntheticEeg
 
@@ -70,7 +70,7 @@ def test_without_frames_edges_lie_where_the_sine_crosses_zero():
 
 @pytest.mark.parametrize(("fs", "samples"), [(64, 48), (64, 33), (256, 128), (1000, 777)])
 def test_the_cosine_band_is_invertible_and_on_the_scale_of_the_fourier_band(fs, samples):
-    setup = Setup((10.0, 12.0), fs, (50.0, 60.0), 60.0, samples)
+    setup = WindowSetup((10.0, 12.0), fs, (50.0, 60.0), 60.0, samples)
     band, noise = CosineBand(setup), np.random.default_rng(0).standard_normal((2000, samples))
     values = band.transform(noise)
     np.testing.assert_allclose(band.transform(band.samples(values)), values, atol=1e-9)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from decoder.reference.adapting.scanning import Range, scanner_for
-from decoder.reference.band import Band, Setup, sample_times
+from decoder.reference.band import Band, WindowSetup, sample_times
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,7 @@ from decoder.reference.band import Band, Setup, sample_times
 def test_the_scan_finds_the_power_that_each_timings_own_sinusoids_do(
     fs, samples, restart, most_lost
 ):
-    setup = Setup((7.0, 10.0, 20.0), fs, (50.0, 60.0), 60, samples, restart)
+    setup = WindowSetup((7.0, 10.0, 20.0), fs, (50.0, 60.0), 60, samples, restart)
     band, clocks = Band(setup), (1.0, 0.98, 1.012)
     rows = np.random.default_rng(0).standard_normal((2, 3, len(band.hertz)))
     found = scanner_for(setup, Range(clocks, most_lost, 2), 0).power(rows)

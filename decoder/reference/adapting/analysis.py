@@ -10,9 +10,9 @@ from decoder.algebra import log_sum_exp, times
 from decoder.reference.adapting import background, templates, timing
 from decoder.reference.adapting.grid import Grid, grid_for
 from decoder.reference.adapting.sources import Sources
-from decoder.reference.adapting.sums import Tally
+from decoder.reference.adapting.sums import TallyPlace
 from decoder.reference.adapting.wearer import Wearers, learned_part
-from decoder.reference.band import Setup
+from decoder.reference.band import WindowSetup
 from decoder.reference.detection import (
     Detection,
     favour_fundamentals,
@@ -20,7 +20,7 @@ from decoder.reference.detection import (
     target_sums,
     unmix_blindly,
 )
-from decoder.reference.matching import Calibration
+from decoder.reference.matching import CalibratedDetector
 from decoder.reference.response import Complexes
 from decoder.validation import Floats, Mask
 
@@ -44,15 +44,15 @@ _POWERS = np.arange(1, 4)[:, None, None, None, None]
 class Context(NamedTuple):
     """What a model knows of some windows, apart from their samples and their wearer."""
 
-    setup: Setup
+    setup: WindowSetup
     phases: tuple[float, ...]
     in_step: bool
     phase_locked: bool
-    calibration: Calibration | None
+    calibration: CalibratedDetector | None
 
 
 @dataclass
-class Analysis:
+class WindowAnalysis:
     """All that was found in some windows. Each array has the windows first."""
 
     grid: Grid
@@ -83,7 +83,7 @@ class Analysis:
     """(accounts + 1, targets): the scores under each account of the phase."""
 
 
-def analyse(wearers: Wearers, context: Context, eeg: Floats) -> Analysis:
+def analyse(wearers: Wearers, context: Context, eeg: Floats) -> WindowAnalysis:
     """For (windows, channels, samples) with the same live channels and the same restarts.
 
     There is one wearer for all of them, or one for each, with the same timing and known channels.
@@ -111,7 +111,7 @@ def analyse(wearers: Wearers, context: Context, eeg: Floats) -> Analysis:
     sums = target_sums(lines, shares, plain[:, :own], guarded[:, :own])
     blind = _BLIND_SCALE * (sums[0] - sums[2]) - _BLIND_SCALE**2 / 2 * sums[3]
     measured = rows, shares, noise.reshape(shape), surprise.reshape(shape)
-    found = Analysis(
+    found = WindowAnalysis(
         grid, values, *measured, blind, blind, tail(*sums[1:]), np.zeros(len(eeg), bool)
     )
     says = _says(found, wearers, context, eeg, excess)
@@ -131,14 +131,18 @@ def _filtered(grid: Grid, sources: Sources, values: Floats) -> Floats:
 
 
 def _says(
-    found: Analysis, wearers: Wearers, context: Context, eeg: Floats, excess: background.Excess
+    found: WindowAnalysis,
+    wearers: Wearers,
+    context: Context,
+    eeg: Floats,
+    excess: background.Excess,
 ) -> Floats:
     """(3, wearers): how far what was learned counts in the score, in the test, and by its phase.
 
     What `fit` learned is first brought in, as far as it still holds.
     """
     sums, says = wearers.sums, np.empty((3, len(wearers.timings)))
-    says[0], says[1] = sums.gazes.sum(axis=1, dtype=float), sums.tally[:, Tally.WINDOWS]
+    says[0], says[1] = sums.gazes.sum(axis=1, dtype=float), sums.tally[:, TallyPlace.WINDOWS]
     responses = says[0].copy()
     says[:2], says[2] = _MOST_SAY * says[:2] / (says[:2] + _HALF_SAY), 1
     if context.calibration is None:
@@ -151,7 +155,7 @@ def _says(
     raised = excess.rows[:, found.shares.shape[1]] - 1
     doubt = 1 + raised @ lines.weights / np.maximum(lines.weight_sums[0], 1e-9)
     found.calibrated = np.minimum(scores, scores / doubt)
-    setback = float(sums.tally[0, Tally.CALIBRATION_SETBACK])
+    setback = float(sums.tally[0, TallyPlace.CALIBRATION_SETBACK])
     trust = min(2 * (1 - setback / MOST_CALIBRATION_SETBACK), 1.0)
     found.scores = found.blind + trust * (found.calibrated - found.blind)
     found.target_p = found.target_p ** (1 - trust) * target_p ** (trust / doubt)
@@ -159,7 +163,7 @@ def _says(
     return says + trust * (_MOST_SAY_CALIBRATED * responses / (responses + half) - says)
 
 
-def _compare_with_noise(found: Analysis, wearers: Wearers, sources: Sources) -> None:
+def _compare_with_noise(found: WindowAnalysis, wearers: Wearers, sources: Sources) -> None:
     """Set each window's level, and how unlike the learned noise its channels' covariance is."""
     white, tally = sources.whitener @ found.values, wearers.sums.tally
     covariance, channels = white @ white.mT, white.shape[1]
@@ -168,12 +172,12 @@ def _compare_with_noise(found: Analysis, wearers: Wearers, sources: Sources) -> 
     if channels > 1:
         shape = covariance / mean[:, None, None] + 0.01 * np.eye(channels)
         found.misfit = np.log(np.maximum(0.01 - np.linalg.slogdet(shape)[1] / channels, 1e-3))
-        unusual = found.misfit > tally[:, Tally.USUAL_MISFIT] + STRANGE
-        found.strange = unusual & (tally[:, Tally.WINDOWS] >= _FEWEST_FOR_STRANGE)
+        unusual = found.misfit > tally[:, TallyPlace.USUAL_MISFIT] + STRANGE
+        found.strange = unusual & (tally[:, TallyPlace.WINDOWS] >= _FEWEST_FOR_STRANGE)
 
 
 def _use_learned(
-    found: Analysis,
+    found: WindowAnalysis,
     wearers: Wearers,
     context: Context,
     live: Mask,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.reference.adapting.grid import Grid
-from decoder.reference.adapting.sums import FADING, Sums, Tally
+from decoder.reference.adapting.sums import FADING, Sums, TallyPlace
 from decoder.validation import Floats, Indices
 
 # An excess counts only beyond this many standard errors.
@@ -38,7 +38,9 @@ def standing(sums: Sums) -> Floats:
     totals = sums.standing.astype(float)
     count = totals[:, :1] + 1
     mean = np.maximum(totals[:, 1:] - _STANDING_ERRORS * np.sqrt(count), 0) / count
-    windows = (1 - FADING ** sums.tally[:, Tally.WINDOWS, None, None].astype(float)) / (1 - FADING)
+    windows = (1 - FADING ** sums.tally[:, TallyPlace.WINDOWS, None, None].astype(float)) / (
+        1 - FADING
+    )
     credible = np.minimum(np.maximum(totals[:, :1] / (_CHANCE_ELSEWHERE * windows + 1) - 1, 0), 1)
     return np.maximum(np.minimum(mean, _MOST_ON_CHANCE), credible * mean)
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from decoder.algebra import times
 from decoder.filters import STOCK_RATE
-from decoder.reference.band import Setup
-from decoder.reference.line_tests import ORDERS, Lines, lines_for
+from decoder.reference.band import WindowSetup
+from decoder.reference.line_tests import ORDERS, TargetLines, lines_for
 from decoder.validation import Floats, Indices
 
 # The noise is kept at nodes 0.9 Hz apart around alpha, and 2 Hz apart at 30 Hz.
@@ -36,7 +36,7 @@ def count_nodes(fs: float) -> int:
 class Grid:
     """Everything that adapting needs of a set-up alone; get one from `grid_for`."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: WindowSetup) -> None:
         self.lines = lines = lines_for(setup)
         self.band = band = lines.band
         self.seconds = setup.samples / setup.fs
@@ -108,7 +108,7 @@ class Grid:
         return rows - times(taken, self._duals), left
 
 
-def _probes_beside(lines: Lines) -> Floats:
+def _probes_beside(lines: TargetLines) -> Floats:
     """(values, 4 × lines), blind to the line itself, and scaled to give the mean of two bins."""
     band, probes = lines.band, lines.probes[:, None]
     hertz = lines.hertz[:, None] + np.array([-1, 1]) * band.resolution
@@ -123,7 +123,7 @@ _small_grids, _large_grids = lru_cache(maxsize=192)(Grid), lru_cache(maxsize=16)
 _stock_grids = lru_cache(maxsize=384)(Grid)
 
 
-def grid_for(setup: Setup) -> Grid:
+def grid_for(setup: WindowSetup) -> Grid:
     """The shared `Grid` of a set-up. Few are kept of the large ones."""
     target_seconds = len(setup.frequencies) * setup.samples / setup.fs
     if target_seconds > 16:

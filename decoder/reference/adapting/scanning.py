@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.filters import STOCK_CORNERS, STOCK_RATE, STOCK_RAW_RATE
-from decoder.reference.band import Band, Setup, tilt
+from decoder.reference.band import Band, WindowSetup, tilt
 from decoder.reference.response import Complexes
 from decoder.validation import Floats
 
@@ -30,7 +30,7 @@ class Range(NamedTuple):
 class _Sinusoids:
     """In the band, with nothing projected out. They are the same wherever restarts fall."""
 
-    def __init__(self, setup: Setup, tried: Range) -> None:
+    def __init__(self, setup: WindowSetup, tried: Range) -> None:
         band, time = Band(setup), np.arange(setup.samples) / setup.fs
         lines = np.outer(np.arange(1, tried.harmonics + 1), setup.frequencies).ravel()
         hertz = np.outer([*tried.clocks, *[1.0] * tried.most_lost], lines)
@@ -52,7 +52,7 @@ class _Sinusoids:
 class Scanner:
     """For one set-up; get one from `scanner_for`."""
 
-    def __init__(self, setup: Setup, tried: Range, small: bool) -> None:
+    def __init__(self, setup: WindowSetup, tried: Range, small: bool) -> None:
         self._band, self._range = Band(setup), tried
         self._shared = _small_sinusoids if small else _large_sinusoids
         self._anywhere = setup._replace(restart=None, corner=STOCK_CORNERS[0])
@@ -94,7 +94,7 @@ class Scanner:
         return np.concatenate([clocks, in_order.reshape(len(rows), -1)], axis=1)
 
 
-def scanner_for(setup: Setup, tried: Range, size: int) -> Scanner:
+def scanner_for(setup: WindowSetup, tried: Range, size: int) -> Scanner:
     """The shared `Scanner` of a set-up. Few are kept whose sinusoids have a large `size`."""
     small = size <= _SMALL_VALUES
     return (_small_scanners if small else _large_scanners)(setup, tried, small)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from decoder.reference.adapting import background, templates
-from decoder.reference.adapting.sums import Tally
+from decoder.reference.adapting.sums import TallyPlace
 from decoder.reference.adapting.wearer import Wearers
 from decoder.reference.line_tests import ORDERS, line_frequencies
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 # At 1% a window, false alarms hardly come to this many, and this share of all.
 _FEWEST_RESPONSES, _LEAST_SHARE = 5, 0.1
@@ -17,7 +17,10 @@ _CLEARLY_STANDING, _SAME_LINE_HZ = 4.0, 0.25
 def summarise(wearer: Wearers) -> WearerSummary:
     """What has been learned of one `wearer`."""
     sums = wearer.sums
-    windows, responses = int(sums.tally[0, Tally.WINDOWS]), int(sums.tally[0, Tally.RESPONSES])
+    windows, responses = (
+        int(sums.tally[0, TallyPlace.WINDOWS]),
+        int(sums.tally[0, TallyPlace.RESPONSES]),
+    )
     responding = responses >= max(_FEWEST_RESPONSES, _LEAST_SHARE * windows)
     in_step = sums.shape.delays and -np.expm1(templates.log_chances(sums)[-1]) > _CLEARLY_IN_STEP
     # With no response, a rhythm beside a target may pass for a wrong clock.

@@ -26,7 +26,7 @@ _CHECKSUM = struct.Struct("<I")
 _Sum = NDArray[np.float32]
 
 
-class Tally(IntEnum):
+class TallyPlace(IntEnum):
     """The places in `Sums.tally`."""
 
     WINDOWS = 0
@@ -56,7 +56,7 @@ def _layout(shape: Shape) -> tuple[dict[str, tuple[slice, tuple[int, ...]]], int
     channels, nodes, timings, delays, targets = shape
     orders, phased = len(ORDERS), targets if delays else 0
     sizes = {
-        "tally": (len(Tally),),
+        "tally": (len(TallyPlace),),
         "timing": (4, timings),
         "live": (channels,),
         "pattern": (channels,),

@@ -9,11 +9,11 @@ from decoder.reference.adapting import background, sources, templates, timing
 from decoder.reference.adapting.analysis import (
     MOST_CALIBRATION_SETBACK,
     STRANGE,
-    Analysis,
     Context,
+    WindowAnalysis,
 )
-from decoder.reference.adapting.judging import analyse_each, analyse_one
-from decoder.reference.adapting.sums import FADING, Sums, Tally
+from decoder.reference.adapting.batches import analyse_each, analyse_one
+from decoder.reference.adapting.sums import FADING, Sums, TallyPlace
 from decoder.reference.adapting.wearer import Wearers, blank_wearer, empty_sums, learned_channels
 from decoder.reference.detection import in_segments
 from decoder.reference.response import Complexes
@@ -67,10 +67,10 @@ def teach_each(each: Sequence[Wearers], context: Context, eeg: Floats) -> list[W
     return taught
 
 
-def _have_changed(sums: Sums, found: Analysis) -> Mask:
+def _have_changed(sums: Sums, found: WindowAnalysis) -> Mask:
     """Whether the electrodes have moved, or someone else wears them."""
-    run = found.strange & (sums.tally[:, Tally.STRANGE_RUN] >= _LONGEST_STRANGE_RUN - 1)
-    return run | (sums.tally[:, Tally.SETBACK] > _MOST_SETBACK)
+    run = found.strange & (sums.tally[:, TallyPlace.STRANGE_RUN] >= _LONGEST_STRANGE_RUN - 1)
+    return run | (sums.tally[:, TallyPlace.SETBACK] > _MOST_SETBACK)
 
 
 def _afresh(old: Sums, context: Context) -> Sums:
@@ -78,11 +78,11 @@ def _afresh(old: Sums, context: Context) -> Sums:
     sums = empty_sums(context.setup, old.shape.channels)
     sums.timing[:] = old.timing
     # A calibration was of the earlier wearer, and must earn its say again.
-    sums.tally[:, Tally.CALIBRATION_SETBACK] = MOST_CALIBRATION_SETBACK
+    sums.tally[:, TallyPlace.CALIBRATION_SETBACK] = MOST_CALIBRATION_SETBACK
     return sums
 
 
-def _taught(known: Wearers, context: Context, found: Analysis, at_rest: bool) -> Wearers:
+def _taught(known: Wearers, context: Context, found: WindowAnalysis, at_rest: bool) -> Wearers:
     old, grid = known.sums, found.grid
     phased = context.in_step and context.phase_locked
     sums = old.faded(FADING, len(templates.DELAYS) if phased else old.shape.delays)
@@ -112,7 +112,7 @@ def _taught(known: Wearers, context: Context, found: Analysis, at_rest: bool) ->
 def _learn_channels(
     sums: Sums,
     context: Context,
-    found: Analysis,
+    found: WindowAnalysis,
     gazes: Floats,
     lines: Complexes,
     residual: Floats,
@@ -146,21 +146,21 @@ def _learn_channels(
     sums.starting_at("noise")[skipped] = kept
 
 
-def _keep_tally(sums: Sums, found: Analysis, at_rest: bool) -> None:
+def _keep_tally(sums: Sums, found: WindowAnalysis, at_rest: bool) -> None:
     tally = sums.tally.T
     if found.misfit is not None:
-        count, step = tally[Tally.WINDOWS], found.misfit - tally[Tally.USUAL_MISFIT]
+        count, step = tally[TallyPlace.WINDOWS], found.misfit - tally[TallyPlace.USUAL_MISFIT]
         step = np.where(found.strange, STRANGE / 2, step)
-        tally[Tally.USUAL_MISFIT] += step / np.minimum(np.maximum(count, 1), _MISFIT_WINDOWS)
-    tally[Tally.STRANGE_RUN] = (tally[Tally.STRANGE_RUN] + 1) * found.strange
-    tally[Tally.WINDOWS] += 1
+        tally[TallyPlace.USUAL_MISFIT] += step / np.minimum(np.maximum(count, 1), _MISFIT_WINDOWS)
+    tally[TallyPlace.STRANGE_RUN] = (tally[TallyPlace.STRANGE_RUN] + 1) * found.strange
+    tally[TallyPlace.WINDOWS] += 1
     if at_rest:
         return
-    tally[Tally.RESPONSES] += found.target_p.min(axis=1) <= _CLEAR_P / found.grid.targets
+    tally[TallyPlace.RESPONSES] += found.target_p.min(axis=1) <= _CLEAR_P / found.grid.targets
     blind = _fit(found.blind)
     rivals = (
-        (Tally.SETBACK, found.scores, _ALLOWANCE),
-        (Tally.CALIBRATION_SETBACK, found.calibrated, _CALIBRATION_ALLOWANCE),
+        (TallyPlace.SETBACK, found.scores, _ALLOWANCE),
+        (TallyPlace.CALIBRATION_SETBACK, found.calibrated, _CALIBRATION_ALLOWANCE),
     )
     for place, scores, allowance in rivals:
         if scores is not None:
@@ -175,7 +175,7 @@ def _fit(scores: Floats) -> Floats:
     return np.logaddexp.reduce(scores, axis=1, initial=np.log(scores.shape[1]))
 
 
-def _learn_background(sums: Sums, found: Analysis, residual: Floats, at_rest: bool) -> None:
+def _learn_background(sums: Sums, found: WindowAnalysis, residual: Floats, at_rest: bool) -> None:
     """`residual` is the window's sources less the likeliest response."""
     grid, (windows, own), count = found.grid, found.shares.shape, residual.shape[1]
     beside, at = both = np.zeros((2, windows, own + sums.strength.shape[-1], len(grid.slots)))

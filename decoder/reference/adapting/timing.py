@@ -10,7 +10,7 @@ from decoder.filters import STOCK_RATE
 from decoder.reference.adapting.scanning import Range, scanner_for
 from decoder.reference.adapting.sums import Sums
 from decoder.reference.alpha import in_alpha_band
-from decoder.reference.band import Setup
+from decoder.reference.band import WindowSetup
 from decoder.validation import Floats
 
 # Half a step turns a 42 Hz line by a sixth of a cycle in 4 s.
@@ -25,8 +25,8 @@ _MOST_PROBE_VALUES = 1 << 22
 _FREEDOM = 20.0
 
 
-class Timing(NamedTuple):
-    """See the fields of `Setup` with these names."""
+class Mistiming(NamedTuple):
+    """See the fields of `WindowSetup` with these names."""
 
     clock: float
     lost: int
@@ -37,14 +37,14 @@ class Timing(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def candidates(fs: float) -> tuple[tuple[Timing, ...], Floats]:
+def candidates(fs: float) -> tuple[tuple[Mistiming, ...], Floats]:
     """The timings that are weighed at `fs` (Hz), true clocks first, and their prior log odds."""
     steps = [step for step in range(-_CLOCK_STEPS, _CLOCK_STEPS + 1) if step]
-    clocks = [Timing(round(1 + step * _CLOCK_STEP, 6), 0) for step in steps]
+    clocks = [Mistiming(round(1 + step * _CLOCK_STEP, 6), 0) for step in steps]
     stock = abs(fs - STOCK_RATE) < 0.5
-    slips = [Timing(1.0, lost) for lost in range(1, _MOST_LOST + 1) if stock]
+    slips = [Mistiming(1.0, lost) for lost in range(1, _MOST_LOST + 1) if stock]
     odds = [0.0] + [_CLOCK_ODDS] * len(clocks) + [_LOST_ODDS] * len(slips)
-    return (Timing(1.0, 0), *clocks, *slips), np.array(odds)
+    return (Mistiming(1.0, 0), *clocks, *slips), np.array(odds)
 
 
 @lru_cache(maxsize=64)
@@ -62,7 +62,7 @@ def _prior(fs: float, frequencies: tuple[float, ...]) -> Floats:
     return np.where(too_far, -4 * _MOST_BEHIND, odds)
 
 
-def log_odds(sums: Sums, setup: Setup) -> Floats:
+def log_odds(sums: Sums, setup: WindowSetup) -> Floats:
     """(wearers, timings), against true clocks.
 
     Alpha a little beside a target looks like a wrong clock, and so does interference beside a
@@ -76,7 +76,7 @@ def log_odds(sums: Sums, setup: Setup) -> Floats:
     return np.minimum(np.minimum(whole, 2 * fundamentals), credible) + prior
 
 
-def scan(setup: Setup, rows: Floats, precision: Floats, strengths: Floats) -> Floats | None:
+def scan(setup: WindowSetup, rows: Floats, precision: Floats, strengths: Floats) -> Floats | None:
     """(windows, timings, harmonics, targets): log likelihood ratios of a response to none.
 
     `rows` is (windows, sources, values). `precision` is (wearers, harmonics, targets, sources): one
@@ -94,7 +94,7 @@ def scan(setup: Setup, rows: Floats, precision: Floats, strengths: Floats) -> Fl
     return (surprise * gain - np.log1p(strengths) * (precision > 0)).sum(axis=1)
 
 
-def learn_timing(sums: Sums, setup: Setup, ratios: Floats, fading: float) -> None:
+def learn_timing(sums: Sums, setup: WindowSetup, ratios: Floats, fading: float) -> None:
     """Add each wearer's `scan`, in which they looked at any one target or, as likely, at none."""
     # (targets, wearers, groups, timings), since NumPy is slow to reduce a short last axis.
     by_target = _line_groups(setup.frequencies) @ ratios.transpose(3, 0, 2, 1)

@@ -10,9 +10,9 @@ from decoder.reference.adapting import templates, timing
 from decoder.reference.adapting.grid import Grid, count_nodes
 from decoder.reference.adapting.sources import Sources, find_sources, strengths
 from decoder.reference.adapting.sums import Shape, Sums
-from decoder.reference.band import Setup
+from decoder.reference.band import WindowSetup
 from decoder.validation import Floats, Indices, Mask
-from decoder.wearer import WearerSummary
+from decoder.wearer_summary import WearerSummary
 
 _MOST_CHANNELS = 64
 _MOST_KEPT = 12
@@ -30,7 +30,7 @@ def learned_part(values: Floats) -> Floats:
     return values[:, np.linspace(0, values.shape[1] - 1, _MOST_CHANNELS).astype(int)]
 
 
-def empty_sums(setup: Setup, channels: int) -> Sums:
+def empty_sums(setup: WindowSetup, channels: int) -> Sums:
     """The sums before any window."""
     timings = len(timing.candidates(setup.fs)[0])
     return Sums.empty(Shape(channels, count_nodes(setup.fs), timings, 0, len(setup.frequencies)))
@@ -42,7 +42,7 @@ class Wearers:
     The sums never change, so that copies of a model can share them; teaching makes others.
     """
 
-    def __init__(self, sums: Sums, setup: Setup, phases: tuple[float, ...]) -> None:
+    def __init__(self, sums: Sums, setup: WindowSetup, phases: tuple[float, ...]) -> None:
         self.sums, self.setup, self.phases = sums, setup, phases
         self.last_judged: tuple[Hashable, Any] = (None, None)
         """A window is usually judged and then learned from, which need not analyse it twice."""
@@ -60,7 +60,7 @@ class Wearers:
         return self.timing_odds.argmax(axis=1)
 
     @property
-    def timing(self) -> timing.Timing:
+    def timing(self) -> timing.Mistiming:
         """The first wearer's."""
         return timing.candidates(self.setup.fs)[0][self.timings[0]]
 
@@ -109,12 +109,14 @@ class Wearers:
         return value
 
 
-def blank_wearer(setup: Setup, phases: tuple[float, ...], channels: int) -> Wearers:
+def blank_wearer(setup: WindowSetup, phases: tuple[float, ...], channels: int) -> Wearers:
     """One of whom nothing is known yet, for windows with so many `channels`."""
     return Wearers(empty_sums(setup, learned_channels(channels)), setup, phases)
 
 
-def restored(state: bytes, owner: int, setup: Setup, phases: tuple[float, ...]) -> Wearers | None:
+def restored(
+    state: bytes, owner: int, setup: WindowSetup, phases: tuple[float, ...]
+) -> Wearers | None:
     """The wearer whose sums gave `state`; None if it is damaged, or of another layout or owner."""
     sums = Sums.from_bytes(state, owner, len(setup.frequencies))
     if sums is None or sums.shape.delays not in (0, len(templates.DELAYS)):

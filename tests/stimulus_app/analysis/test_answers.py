@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import decoder
-from decoder.answer.judging import Situation
+from decoder.answer.situation import Situation
 from decoder.answer.words import Obstacles, explain
 from decoder.synthetic import Flicker, SyntheticEeg
 from logger.packet import Packet

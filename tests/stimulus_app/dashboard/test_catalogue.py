@@ -67,7 +67,7 @@ def test_an_analysis_keeps_its_results_and_stops_once_it_is_removed(database):
     window = analyses.Decision(1, -0.5, 7.5, True, "agree")
 
     assert database.write(analyses.advance, analysis, [window, window._replace(packet_id=9)], 1, 0)
-    figures = analyses.Figures(analyses.Score(3, 1), analyses.Score(), "weak")
+    figures = analyses.Figures(analyses.WindowCounts(3, 1), analyses.WindowCounts(), "weak")
     database.write(analyses.add_comparison, analysis, device, figures)
     assert database.read(analyses.decisions_of, analysis, [1, 9]) == [window]
     assert database.read(analyses.compared, analysis) == {"band": figures}

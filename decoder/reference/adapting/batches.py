@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from decoder.batching import alike
-from decoder.reference.adapting.analysis import Analysis, Context, analyse
+from decoder.reference.adapting.analysis import Context, WindowAnalysis, analyse
 from decoder.reference.adapting.sums import Sums
 from decoder.reference.adapting.wearer import Wearers
 from decoder.reference.detection import Detection, by_restart, in_segments
@@ -32,7 +32,7 @@ def judge(wearer: Wearers, context: Context, eeg: Floats) -> Detection:
     return Detection(scores.sum(axis=1), np.maximum(fisher, 1e-300))
 
 
-def analyse_one(wearer: Wearers, context: Context, window: Floats) -> Analysis:
+def analyse_one(wearer: Wearers, context: Context, window: Floats) -> WindowAnalysis:
     """The analysis of (1, channels, samples), no longer than a segment."""
     key = context, window.tobytes()
     last, found = wearer.last_judged
@@ -45,7 +45,7 @@ def analyse_one(wearer: Wearers, context: Context, window: Floats) -> Analysis:
 
 def analyse_each(
     each: Sequence[Wearers], context: Context, eeg: Floats
-) -> Iterator[tuple[Indices, Wearers, Analysis]]:
+) -> Iterator[tuple[Indices, Wearers, WindowAnalysis]]:
     """Analyse each of (wearers, channels, samples) for its own wearer, batch by batch.
 
     It yields the rows of each batch with their wearers. The windows must be out of step, with no

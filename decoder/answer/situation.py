@@ -9,11 +9,11 @@ import numpy as np
 
 from decoder.answer.accumulator import Accumulator
 from decoder.answer.cued import CuedTest
+from decoder.answer.event_counts import EventCounts
 from decoder.answer.narrow_lines import Sighting
 from decoder.answer.search import MEMORY, SHOWN, Search
-from decoder.answer.tally import Tally
 from decoder.checks.findings import FINDINGS
-from decoder.checks.stray_lines import Lines
+from decoder.checks.stray_lines import StrayLines
 
 Response = Literal["clear", "weak", "unclear", "none", "stopped", "undecided"]
 Doubt = Literal["rhythm", "mains", "windows", "hint", "uncued", "misled"]
@@ -65,7 +65,7 @@ class Situation(NamedTuple):
     targets: tuple[float, ...] = ()
     measured: tuple[tuple[float, float, bool], ...] = ()
     """For each line: its target and where it lies, in Hz, and whether that is off the target."""
-    lines: Lines = Lines()
+    lines: StrayLines = StrayLines()
     troubles: Mapping[str, Trouble] = MappingProxyType({})
     breaks: int = 0
     spoiled_by: tuple[str, ...] = ()
@@ -159,7 +159,7 @@ def _situation(
 ) -> Situation:
     tally, cued = accumulator.windows, accumulator.cued
     spoiled_by = tuple(code for code, n in causes.items() if n and 2 * n >= max(causes.values()))
-    lines = search.lines if search else Lines()
+    lines = search.lines if search else StrayLines()
     # A line that was unexplained for a while may have found its cause since.
     explained = set(lines.foreign) - set(lines.other)
     other = [at for at in accumulator.other if all(abs(at - each) > 0.2 for each in explained)]
@@ -236,7 +236,7 @@ def _is_clear_but_off(search: Search) -> bool:
 
 
 def _is_worth_a_word(accumulator: Accumulator, code: str) -> bool:
-    tally: Tally = accumulator.windows
+    tally: EventCounts = accumulator.windows
     if code == "warming-up":
         return tally.just(code) or (tally.count(code) > 1 and tally.share(code) >= 0.02)
     if code == "other-frequency":

@@ -8,7 +8,7 @@ _LAST_THREE = 0b111
 
 
 @dataclass(eq=False)
-class Tally:
+class EventCounts:
     """Counts named events over a run of steps."""
 
     steps: int = 0
