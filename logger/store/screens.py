@@ -1,7 +1,7 @@
 """The latest timing report of each open stimulus page, in a table of bounded size."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import sqlalchemy as sa
 
@@ -11,13 +11,14 @@ from logger.store.schema import screens, upsert
 MOST_SCREENS = 500
 
 
-class Screen(TypedDict):
+class LatestReport(TypedDict):
     key: str
     seen_at: float
-    report: dict[str, Any]
+    #: JSON, which was checked on its way in and is only handed on.
+    report: object
 
 
-def save_screens(connection: sa.Connection, latest: Sequence[Screen]) -> None:
+def save_screens(connection: sa.Connection, latest: Sequence[LatestReport]) -> None:
     """Replace each screen's earlier report."""
     insert = upsert(connection, screens)
     replaced = {"seen_at": insert.excluded.seen_at, "report": insert.excluded.report}
@@ -28,11 +29,14 @@ def save_screens(connection: sa.Connection, latest: Sequence[Screen]) -> None:
     connection.execute(screens.delete().where(screens.c.key.not_in(newest)))
 
 
-def recent_screens(connection: sa.Connection, since: float) -> list[Screen]:
+def recent_screens(connection: sa.Connection, since: float) -> list[LatestReport]:
     """The screens heard from since a Unix time, the latest first."""
     query = (
         sa.select(screens.c.key, screens.c.seen_at, screens.c.report)
         .where(screens.c.seen_at >= since)
         .order_by(screens.c.seen_at.desc())
     )
-    return [Screen(key=k, seen_at=at, report=report) for k, at, report in connection.execute(query)]
+    return [
+        LatestReport(key=k, seen_at=at, report=report)
+        for k, at, report in connection.execute(query)
+    ]

@@ -121,7 +121,7 @@ class Trial(msgspec.Struct, frozen=True, kw_only=True):
     judgement: Judgement | None = None
 
 
-class Count(NamedTuple):
+class TrialCount(NamedTuple):
     """How many of a participant's trials had this cue and these decisions."""
 
     participant_id: int
@@ -219,7 +219,7 @@ def last_cued_session(connection: sa.Connection, device_id: int) -> int | None:
     return connection.scalar(query.order_by(trials.c.onset.desc()).limit(1))
 
 
-def counts(connection: sa.Connection, session_id: int, now: float) -> list[Count]:
+def counts(connection: sa.Connection, session_id: int, now: float) -> list[TrialCount]:
     """The counts behind every accuracy and confusion matrix of an experiment."""
     columns = [
         trials.c.participant_id,
@@ -233,11 +233,11 @@ def counts(connection: sa.Connection, session_id: int, now: float) -> list[Count
     ]
     each = sa.select(*columns).where(trials.c.session_id == session_id).subquery()
     query = sa.select(each, sa.func.count()).group_by(*each.c)
-    return [Count._make(row) for row in connection.execute(query)]
+    return [TrialCount._make(row) for row in connection.execute(query)]
 
 
 def left_out(connection: sa.Connection, ids: Collection[int], now: float) -> dict[int, str | None]:
-    """For each of these trials, `Count.left_out`."""
+    """For each of these trials, `TrialCount.left_out`."""
     query = sa.select(trials.c.id, _left_out(now)).where(trials.c.id.in_(ids))
     return {row[0]: row[1] for row in connection.execute(query)}
 

@@ -15,15 +15,14 @@ from logger.store.participants import Participant
 from logger.store.records import Record
 from logger.store.wearers import Learned
 from stimulus_app.crowd.maze import DIRECTIONS
-from stimulus_app.experiments import trial_records
 from stimulus_app.experiments.decoding import windows
-from stimulus_app.experiments.decoding.wearer import Wearer, decode_each, learn_each
+from stimulus_app.experiments.decoding.wearer import WearerDecoder, decode_each, learn_each
 from stimulus_app.experiments.decoding.windows import LATENCY, Window
 from stimulus_app.experiments.design import stored_design
 from stimulus_app.stimulus.targets import Stimulus
 
 
-class Count(msgspec.Struct, frozen=True, kw_only=True):
+class RoundCount(msgspec.Struct, frozen=True, kw_only=True):
     """What the headbands said in one round."""
 
     #: The direction that was chosen; None for a tie or too little evidence.
@@ -39,7 +38,7 @@ class Count(msgspec.Struct, frozen=True, kw_only=True):
     simulated: bool = False
 
 
-class Entry(NamedTuple):
+class Voter(NamedTuple):
     """A paired participant, with the packets that they sent in time for a round."""
 
     person: Participant
@@ -48,8 +47,8 @@ class Entry(NamedTuple):
     learned: Learned
 
 
-def entries(connection: Connection, people: Sequence[Participant], round_: Round) -> list[Entry]:
-    """An entry for each of these people who has a headband."""
+def voters(connection: Connection, people: Sequence[Participant], round_: Round) -> list[Voter]:
+    """Those of these people who have a headband."""
     found, known = [], wearers.of_participants(connection, [p.id for p in people], ["rounds"])
     old = clock_steps.last_old_packet(connection)
     for person in people:
@@ -57,27 +56,27 @@ def entries(connection: Connection, people: Sequence[Participant], round_: Round
             owners = (person.session_id, person.device_id)
             sent = records.between(connection, *owners, round_.opens, round_.deadline)
             timely = [r for r in sent if r.id > old and r.packet.received_at <= round_.deadline]
-            found.append(Entry(person, timely, known[person.id].get("rounds", Learned())))
+            found.append(Voter(person, timely, known[person.id].get("rounds", Learned())))
     return found
 
 
-def all_analysed(found: Iterable[Entry]) -> bool:
-    return all(record.verdict is not None for entry in found for record in entry.packets)
+def all_analysed(found: Iterable[Voter]) -> bool:
+    return all(record.verdict is not None for voter in found for record in voter.packets)
 
 
-def count(game: Game, round_: Round, found: list[Entry]) -> Count:
-    """Pool the entries. However many packets a headband sent, each sample is used once."""
+def count(game: Game, round_: Round, found: list[Voter]) -> RoundCount:
+    """Pool the votes. However many packets a headband sent, each sample is used once."""
     hall = list(_hall(game, round_, found).values())
     # A sample rate too low for the targets loses that headband's vote, and no other.
     ballots = [
         reading.for_pooling(hall[0][0].stimulus.frequencies).target_p
         for reading in decode_each(hall)
     ]
-    simulated = any(entry.person.headband_simulated or entry.person.simulated for entry in found)
+    simulated = any(voter.person.headband_simulated or voter.person.simulated for voter in found)
     if not ballots:
-        return Count(headbands=len(found), simulated=simulated)
+        return RoundCount(headbands=len(found), simulated=simulated)
     result = vote(ballots)
-    return Count(
+    return RoundCount(
         direction=None if result.choice == UNDECIDED else DIRECTIONS[result.choice],
         evidence=dict(zip(DIRECTIONS, result.evidence.round(2).tolist(), strict=True)),
         needed=round(result.needed, 2),
@@ -88,11 +87,11 @@ def count(game: Game, round_: Round, found: list[Entry]) -> Count:
     )
 
 
-def learn(game: Game, round_: Round, found: list[Entry]) -> dict[int, Learned]:
+def learn(game: Game, round_: Round, found: list[Voter]) -> dict[int, Learned]:
     """For each participant's id, what their decoder knows once this round is over."""
     hall = _hall(game, round_, found)
     learn_each(list(hall.values()))
-    before = {entry.person.id: entry.learned for entry in found}
+    before = {voter.person.id: voter.learned for voter in found}
     return {
         person: wearer.learned._replace(until=round_.closes)
         for person, (wearer, _) in hall.items()
@@ -106,20 +105,20 @@ def remember(connection: Connection, learned: dict[int, Learned]) -> None:
     wearers.save(connection, [(person.id, "rounds", learned[person.id]) for person in present])
 
 
-def _hall(game: Game, round_: Round, found: list[Entry]) -> dict[int, tuple[Wearer, Window]]:
+def _hall(game: Game, round_: Round, found: list[Voter]) -> dict[int, tuple[WearerDecoder, Window]]:
     """By the ids of the participants who have a window in the round."""
-    design, hall = stored_design(game.experiment.design), {}
-    for entry in found:
-        wearer = Wearer(design, entry.person.device_id, None, entry.learned)
-        if window := _window(entry, wearer.stimulus, round_):
-            hall[entry.person.id] = wearer, window
+    rules, hall = stored_design(game.experiment.design).decoding, {}
+    for voter in found:
+        wearer = WearerDecoder(rules, voter.person.device_id, None, voter.learned)
+        if window := _window(voter, wearer.stimulus, round_):
+            hall[voter.person.id] = wearer, window
     return hall
 
 
-def _window(entry: Entry, stimulus: Stimulus, round_: Round) -> Window | None:
+def _window(voter: Voter, stimulus: Stimulus, round_: Round) -> Window | None:
     """A headband's longest unbroken signal in the round."""
-    timing = trial_records.steady_timing(entry.person, stimulus)._replace(tolerance=0.0)
-    signal = windows.signal_of(filter(_counts, entry.packets))
+    timing = windows.steady_timing(voter.person, stimulus)._replace(tolerance=0.0)
+    signal = windows.signal_of(filter(_counts, voter.packets))
     window = windows.cut(signal, round_.opens + LATENCY, round_.closes - round_.opens, timing)
     # Whole half seconds leave few distinct lengths, for each of which the decoder has to prepare.
     return window and window.last(round(int(2 * window.seconds) / 2 * window.fs))

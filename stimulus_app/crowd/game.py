@@ -12,7 +12,7 @@ from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.games import Game
 from stimulus_app.crowd import maze
-from stimulus_app.crowd.counting import Count
+from stimulus_app.crowd.counting import RoundCount
 from stimulus_app.crowd.maze import Cell, Maze
 from stimulus_app.experiments import control
 from stimulus_app.experiments.presets import PRESETS
@@ -80,7 +80,7 @@ def deal_new_maze(connection: Connection, session_id: int) -> None:
 
 
 def play(
-    connection: Connection, session_id: int, round_: Round, count: Count
+    connection: Connection, session_id: int, round_: Round, count: RoundCount
 ) -> dict[str, Any] | None:
     """Make a round's move and return its result; None if another server already has."""
     game = _held(connection, session_id)
@@ -127,7 +127,7 @@ def _end_of_play(game: Game, round_: Round) -> float:
     return max(round_.deadline, game.experiment.runs[-1].start)
 
 
-def _outcome(before: State, after: State, count: Count) -> str:
+def _outcome(before: State, after: State, count: RoundCount) -> str:
     if after.position != before.position:
         return "goal" if after.solved else "moved"
     if count.direction is not None:

@@ -10,7 +10,7 @@ from logger.store import games, participants
 from logger.store.games import Game
 from stimulus_app.crowd import counting
 from stimulus_app.crowd import game as rules
-from stimulus_app.crowd.counting import Entry
+from stimulus_app.crowd.counting import Voter
 from stimulus_app.runtime.services import Services
 
 #: A packet that beat the deadline has this long to be committed, on whichever server.
@@ -60,7 +60,7 @@ class Referee:
     def _close(self, game: Game, round_: Round) -> bool:
         services = self._services
         patient = time.time() < max(round_.deadline, self._started) + _ANALYSIS_SECONDS
-        found = self._entries(game, round_)
+        found = self._voters(game, round_)
         if patient and not counting.all_analysed(found):
             return False
         count = services.offload(counting.count, game, round_, found)
@@ -73,19 +73,19 @@ class Referee:
 
     def _count_so_far(self, game: Game, round_: Round) -> None:
         services, started = self._services, time.monotonic()
-        count = services.offload(counting.count, game, round_, self._entries(game, round_))
+        count = services.offload(counting.count, game, round_, self._voters(game, round_))
         so_far = msgspec.to_builtins(count) | {"opens": round_.opens}
         services.write(games.change, game.experiment.session_id, count_so_far=so_far)
         services.events.publish("games", {})
         rest = _REST_RATIO * (time.monotonic() - started)
         self._rest_until = started + max(_PROVISIONAL_SECONDS, rest)
 
-    def _entries(self, game: Game, round_: Round) -> list[Entry]:
+    def _voters(self, game: Game, round_: Round) -> list[Voter]:
         """Read in parts, so that feedback to the phones never waits behind a whole hall."""
         people = self._services.read(participants.in_session, game.experiment.session_id)
-        found: list[Entry] = []
+        found: list[Voter] = []
         for first in range(0, len(people), _PEOPLE_AT_ONCE):
             part = people[first : first + _PEOPLE_AT_ONCE]
-            found += self._services.read(counting.entries, part, round_)
+            found += self._services.read(counting.voters, part, round_)
             gevent.sleep(_BREATH_SECONDS)
         return found

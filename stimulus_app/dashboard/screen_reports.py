@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from logger.store.screens import MOST_SCREENS, Screen, save_screens
+from logger.store.screens import MOST_SCREENS, LatestReport, save_screens
 from stimulus_app.runtime.gathering import Gathering
 from stimulus_app.runtime.services import Services
 from stimulus_app.stimulus.targets import MAX_TARGETS
@@ -28,11 +28,11 @@ class ScreenReports:
     """Keeps each screen's latest report, so that a hall of screens costs the store one write."""
 
     def __init__(self, services: Services) -> None:
-        self.unsaved: Gathering[Screen] = Gathering(
+        self.unsaved: Gathering[LatestReport] = Gathering(
             lambda latest: services.write(save_screens, latest), seconds_apart=0.5
         )
 
     def note(self, key: str, report: Report) -> None:
         if len(self.unsaved) < MOST_SCREENS or self.unsaved.get(key):
-            screen = Screen(key=key, seen_at=time.time(), report=msgspec.to_builtins(report))
+            screen = LatestReport(key=key, seen_at=time.time(), report=msgspec.to_builtins(report))
             self.unsaved.put(screen, key=key)

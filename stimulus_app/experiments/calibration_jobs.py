@@ -91,4 +91,4 @@ def _read(
     needed = schedule.calibration_trials(design)
     shown = trials.in_session(connection, person.session_id, participant_id=person.id)
     chosen = sorted((t for t in shown if t.index < needed), key=lambda t: t.device_id or 0)
-    return person, experiment, windows.cued_windows(connection, design, chosen)
+    return person, experiment, windows.cued_windows(connection, design.decoding, chosen)

@@ -5,6 +5,13 @@ from typing import Any, Literal
 
 import msgspec
 
+from stimulus_app.experiments.decoding.rules import (
+    CODE_METHODS,
+    FREQUENCY_METHODS,
+    LEAST_CALIBRATION,
+    Commands,
+    DecodingRules,
+)
 from stimulus_app.stimulus import advice
 from stimulus_app.stimulus.advice import Advice
 from stimulus_app.stimulus.targets import Stimulus, check_range
@@ -12,11 +19,6 @@ from stimulus_app.stimulus.targets import Stimulus, check_range
 VERSION = 1
 MAX_TRIALS = 2000
 MAX_NAME = 80
-#: One repeat to fit a model on, and one to test it on.
-LEAST_CALIBRATION = 2
-#: Published methods that a design may name in place of "auto". The first kind needs no calibration.
-FREQUENCY_METHODS = ("cca", "fbcca", "psda", "averaged-power")
-CODE_METHODS = ("template", "reconvolution")
 _SHORTEST_EYES_TRIAL = 2.0
 _GAZE_SHIFT_SECONDS = 0.5
 _STOCK_WINDOW_SECONDS = 4.0
@@ -57,7 +59,7 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     adapt: bool = True
     #: One person runs it alone, from their own screen.
     guided: bool = False
-    commands: Literal["early", "paced", "self-paced", "bursts"] = "early"
+    commands: Commands = "early"
     feedback: Feedback = Feedback()
 
     def __post_init__(self) -> None:
@@ -91,6 +93,11 @@ class Design(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def decoded_seconds(self) -> float:
         """How much of each trial is decoded."""
         return self.window or self.flicker
+
+    @property
+    def decoding(self) -> DecodingRules:
+        times = self.decoded_seconds, self.cue + self.rest, self.window
+        return DecodingRules(self.stimulus, *times, self.method, self.adapt, self.commands)
 
     @property
     def has_short_trials(self) -> bool:

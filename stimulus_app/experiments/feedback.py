@@ -7,8 +7,8 @@ from logger.store.participants import Participant
 from logger.store.trials import NO_TARGET, Judgement, Trial
 from stimulus_app.experiments import trial_records
 from stimulus_app.experiments.decoding.free_use import Selection
-from stimulus_app.experiments.decoding.messages import Progress
-from stimulus_app.experiments.design import Design
+from stimulus_app.experiments.decoding.messages import FreeUseProgress
+from stimulus_app.experiments.decoding.rules import DecodingRules
 
 
 class Feedback(TypedDict):
@@ -42,12 +42,16 @@ def of_trial(person: Participant, trial: Trial, judgement: Judgement, time: floa
 
 
 def of_free_use(
-    person: Participant, design: Design, run: Run, progress: Progress, selection: Selection
+    person: Participant,
+    rules: DecodingRules,
+    run: Run,
+    progress: FreeUseProgress,
+    selection: Selection,
 ) -> Feedback:
     news = _blank(person, run.id, selection.target, selection.time)
     news["best"], news["beat"] = news["target"], selection.beat
     news["message"], news["speed"] = progress.message, progress.speed
-    news["problem"], news["burst"] = progress.problem, progress.next_burst(design, run)
+    news["problem"], news["burst"] = progress.problem, progress.next_burst(rules, run)
     return news
 
 

@@ -10,13 +10,13 @@ from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
 from logger.store.tallies import Stored, Tally
-from logger.store.trials import Count
+from logger.store.trials import TrialCount
 from stimulus_app.analysis import answers
 from stimulus_app.experiments import schedule, scores
 from stimulus_app.experiments.decoding import eyes
 from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.experiments.guided import progress
-from stimulus_app.experiments.guided.progress import Progress
+from stimulus_app.experiments.guided.progress import GuidedProgress
 
 Link = Literal["unpaired", "awaited", "silent", "no-samples", "sending"]
 
@@ -34,10 +34,10 @@ class Own(msgspec.Struct, frozen=True, kw_only=True, tag="own"):
     #: None once the trials are over.
     headband: Link | None
     score: str | None
-    test: Progress | None
+    test: GuidedProgress | None
 
 
-class Found(NamedTuple):
+class Watched(NamedTuple):
     own: Own
     #: The headband that they wear or wore last, and since when if they wear it now.
     device_id: int | None
@@ -46,7 +46,7 @@ class Found(NamedTuple):
     revision: int
 
 
-def of_keys(connection: Connection, keys: Collection[str], now: float) -> dict[str, Found]:
+def of_keys(connection: Connection, keys: Collection[str], now: float) -> dict[str, Watched]:
     """For each key that is known."""
     people = {person.key: person for person in participants.with_keys(connection, keys)}.values()
     running = experiments.several(connection, {person.session_id for person in people})
@@ -71,7 +71,7 @@ def of_keys(connection: Connection, keys: Collection[str], now: float) -> dict[s
             score=None if counted is None else _score(connection, experiment, person, counted),
             test=progress.of(connection, experiment, person, now),
         )
-        found[person.key] = Found(own, person.last_device_id, since, stored.revision)
+        found[person.key] = Watched(own, person.last_device_id, since, stored.revision)
     return found
 
 
@@ -87,7 +87,10 @@ def _link(connection: Connection, tally: Tally, paired_at: float | None, now: fl
 
 
 def _score(
-    connection: Connection, experiment: Experiment, person: Participant, counted: Sequence[Count]
+    connection: Connection,
+    experiment: Experiment,
+    person: Participant,
+    counted: Sequence[TrialCount],
 ) -> str | None:
     design = stored_design(experiment.design)
     own = [count for count in counted if count.participant_id == person.id]
@@ -99,7 +102,7 @@ def _score(
     return alpha["sentence"]
 
 
-def _cued_score(design: Design, own: Sequence[Count]) -> str | None:
+def _cued_score(design: Design, own: Sequence[TrialCount]) -> str | None:
     scored, tally = scores.accuracies(design, own), scores.tally(own)
     waiting, left_out = tally["waiting"], sum(tally["left_out"].values())
     score = scored["reference"] or scored["device"]

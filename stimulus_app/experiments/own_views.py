@@ -8,7 +8,7 @@ import gevent
 from stimulus_app.analysis import answers
 from stimulus_app.analysis.live_signal import LiveSignal, live_signal
 from stimulus_app.experiments import own_data
-from stimulus_app.experiments.own_data import Found, Own
+from stimulus_app.experiments.own_data import Own, Watched
 from stimulus_app.runtime.services import Services
 from stimulus_app.web.sockets import LiveSocket
 
@@ -60,7 +60,7 @@ class OwnViews:
             if time.monotonic() < deadline and not socket.backlog:
                 self._draw(socket, watcher, now)
 
-    def _draw(self, socket: LiveSocket, watcher: _Watcher, found: Found) -> None:
+    def _draw(self, socket: LiveSocket, watcher: _Watcher, found: Watched) -> None:
         """Send the picture behind a test's answer, or else the live signal, if there is news."""
         services, own = self._services, found.own
         done = own.test is not None and own.test.stage == "done"

@@ -27,7 +27,7 @@ _SWAP_FALSE_ALARM = 0.005
 _FEWEST_TRIALS = 5
 
 
-class Swap(NamedTuple):
+class SuspectedSwap(NamedTuple):
     """One participant's headband follows another's cues."""
 
     participant: int
@@ -90,7 +90,7 @@ def release_headbands(connection: Connection, now: float) -> None:
 
 def swaps(
     connection: Connection, design: Design, people: Sequence[Participant], doubted: Collection[int]
-) -> list[Swap]:
+) -> list[SuspectedSwap]:
     """Among the `doubted`, by id, those whose headband follows someone else's order of cues.
 
     The orders are drawn apart, so a headband matches another person's cues only by chance.
@@ -114,7 +114,9 @@ def swaps(
         views = [(hits, tried), (hits + matches[other, one], tried + counts[other])]
         p_value = min(metrics.chance_p_value(int(k), int(n), len(design.labels)) for k, n in views)
         if hits > own_hits and p_value <= level:
-            found.append(Swap(people[one].id, people[other].id, *map(int, (hits, own_hits, tried))))
+            found.append(
+                SuspectedSwap(people[one].id, people[other].id, *map(int, (hits, own_hits, tried)))
+            )
     return found
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from decoder import metrics
 from decoder.checks.findings import FINDINGS
-from logger.store.trials import NO_TARGET, Count
+from logger.store.trials import NO_TARGET, TrialCount
 from stimulus_app.experiments.decoding.windows import what_to_fix
 from stimulus_app.experiments.design import Design
 
-_Answer = Callable[[Count], int | None]
+_Answer = Callable[[TrialCount], int | None]
 
 
-def tally(counted: Sequence[Count]) -> dict[str, Any]:
+def tally(counted: Sequence[TrialCount]) -> dict[str, Any]:
     """How many trials were recorded, and what became of each: the other counts add up to that.
 
     One is `undecoded` if it has signal but no decoder yet, as while codes are calibrated.
@@ -34,7 +34,7 @@ def tally(counted: Sequence[Count]) -> dict[str, Any]:
     }
 
 
-def refusals(counted: Sequence[Count]) -> list[str]:
+def refusals(counted: Sequence[TrialCount]) -> list[str]:
     """For each finding for which the gate refused trials: how many, and what to fix."""
     recorded, on_screen = sum(count.trials for count in counted), ("late", "dropped-frames")
     return [
@@ -45,7 +45,7 @@ def refusals(counted: Sequence[Count]) -> list[str]:
     ]
 
 
-def accuracies(design: Design, counted: Sequence[Count]) -> dict[str, Any]:
+def accuracies(design: Design, counted: Sequence[TrialCount]) -> dict[str, Any]:
     """The headband's own decision and the reference's best guess, scored on valid cued trials."""
     return {
         "device": _accuracy(design, counted, lambda count: count.device_target),
@@ -53,7 +53,7 @@ def accuracies(design: Design, counted: Sequence[Count]) -> dict[str, Any]:
     }
 
 
-def in_full(design: Design, counted: Sequence[Count]) -> dict[str, Any]:
+def in_full(design: Design, counted: Sequence[TrialCount]) -> dict[str, Any]:
     """`accuracies`, with how each does when it names a target, and the confusion matrices."""
     scores, targets = accuracies(design, counted), len(design.labels)
     decisions: dict[str, _Answer] = {
@@ -66,12 +66,14 @@ def in_full(design: Design, counted: Sequence[Count]) -> dict[str, Any]:
     return scores
 
 
-def _is_scored(count: Count) -> bool:
+def _is_scored(count: TrialCount) -> bool:
     decided = count.device_target is not None or count.reference_best is not None
     return decided or count.kind in ("eyes-open", "eyes-closed")
 
 
-def _accuracy(design: Design, counted: Sequence[Count], answer: _Answer) -> dict[str, Any] | None:
+def _accuracy(
+    design: Design, counted: Sequence[TrialCount], answer: _Answer
+) -> dict[str, Any] | None:
     cued = [c for c in counted if c.cue is not None and answer(c) is not None]
     trials, targets = sum(count.trials for count in cued), len(design.labels)
     if not trials:
@@ -87,7 +89,7 @@ def _accuracy(design: Design, counted: Sequence[Count], answer: _Answer) -> dict
     }
 
 
-def _confusion(counted: Sequence[Count], decision: _Answer, targets: int) -> np.ndarray:
+def _confusion(counted: Sequence[TrialCount], decision: _Answer, targets: int) -> np.ndarray:
     """Cues by decisions. The last row is the blank trials, and the last column "no target"."""
     counts = np.zeros((targets + 1, targets + 1), dtype=int)
     for count in counted:

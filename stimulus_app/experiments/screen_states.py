@@ -44,7 +44,7 @@ def _state(experiment: Experiment, person: Participant, now: float) -> dict[str,
         "message": progress.message,
         "speed": progress.speed,
         "problem": run and progress.problem,
-        "burst": progress.next_burst(design, run),
+        "burst": progress.next_burst(design.decoding, run),
     }
 
 

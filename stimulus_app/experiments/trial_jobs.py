@@ -30,12 +30,12 @@ from logger.store.participants import Participant
 from logger.store.records import Record
 from logger.store.trials import Judgement, Trial
 from logger.store.wearers import Learned, Source
-from stimulus_app.experiments import feedback, schedule, trial_records
+from stimulus_app.experiments import feedback, schedule
 from stimulus_app.experiments.decoding import models, windows
 from stimulus_app.experiments.decoding.free_use import FreeUse
 from stimulus_app.experiments.decoding.messages import progress_of
 from stimulus_app.experiments.decoding.trial import judge
-from stimulus_app.experiments.decoding.wearer import Wearer
+from stimulus_app.experiments.decoding.wearer import WearerDecoder
 from stimulus_app.experiments.design import stored_design
 from stimulus_app.experiments.feedback import Feedback
 
@@ -123,7 +123,7 @@ def _read(connection: Connection, participant_ids: Collection[int]) -> list[Case
     found: dict[int, list[Record]] = {}
     for session_id, experiment in running.items():
         own = (trial for trial in shown if trial.session_id == session_id)
-        found |= windows.packets_of(connection, stored_design(experiment.design), own)
+        found |= windows.packets_of(connection, stored_design(experiment.design).decoding, own)
     old = clock_steps.last_old_packet(connection)
     for case in cases:
         own_trials = [trial for trial in shown if trial.participant_id == case.participant.id]
@@ -172,10 +172,10 @@ def _take_up(
 
 def _wearer(
     database: Database, case: Case, device_id: int | None, time: float, learned: Learned
-) -> Wearer:
-    design = stored_design(case.experiment.design)
-    used = models.in_force(case.calibrations, case.participant, device_id, design.stimulus, time)
-    return Wearer(design, device_id, models.load(database, used), learned)
+) -> WearerDecoder:
+    rules = stored_design(case.experiment.design).decoding
+    used = models.in_force(case.calibrations, case.participant, device_id, rules.stimulus, time)
+    return WearerDecoder(rules, device_id, models.load(database, used), learned)
 
 
 def _judge_trials(database: Database, case: Case) -> None:
@@ -188,7 +188,7 @@ def _judge_trials(database: Database, case: Case) -> None:
                 # A calibration starts afresh, so nothing before it needs to be gone through.
                 case.again_from = wearer.calibrated.valid_from if wearer.calibrated else 0.0
                 return
-            judgement = judge(wearer.design, trial, found, wearer)
+            judgement = judge(trial, found, wearer)
             if wearer.learned.setup:
                 learned = case.taught["trials"] = wearer.learned._replace(until=trial.onset)
         _note(case, trial, judgement, found[-1].packet.ends_at)
@@ -211,10 +211,10 @@ def _carry_on(database: Database, case: Case, now: float) -> None:
     learned = max(known, key=lambda each: each.until, default=Learned())
     wearer = _wearer(database, case, person.device_id, end, learned)
     progress = progress_of(person, run)
-    use = FreeUse(wearer, run, trial_records.steady_timing(person, wearer.stimulus), progress)
+    use = FreeUse(wearer, run, windows.steady_timing(person, wearer.stimulus), progress)
     selections = use.advance(windows.signal_of(case.free_use), end, now)
     case.changes["free_use"] = msgspec.to_builtins(progress)
     if wearer.learned != learned:
         case.taught["free-use"] = wearer.learned
     for selection in selections[-_MOST_ANNOUNCED:]:
-        case.feedback.append(feedback.of_free_use(person, wearer.design, run, progress, selection))
+        case.feedback.append(feedback.of_free_use(person, wearer.rules, run, progress, selection))

@@ -1,6 +1,5 @@
 """What a screen reports: its state, and a record of each trial that it showed."""
 
-import math
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -12,9 +11,7 @@ from logger.store.experiments import Experiment, Run
 from logger.store.participants import Participant
 from logger.store.trials import Trial
 from stimulus_app.experiments import schedule
-from stimulus_app.experiments.decoding.windows import Timing, phase_tolerance
 from stimulus_app.experiments.design import Design, stored_design
-from stimulus_app.stimulus.targets import Stimulus
 
 T = TypeVar("T")
 
@@ -101,15 +98,6 @@ def save_records(
 def run_of(trial: Trial) -> int:
     """The run that a screen's trial was shown in."""
     return int(trial.key.split(":")[1])
-
-
-def steady_timing(person: Participant, stimulus: Stimulus) -> Timing:
-    """How well a steady run is timed on their screen. Only sines can start between two frames."""
-    screen = person.screen or {}
-    clock_error, rate = screen.get("clock_error"), screen.get("refresh_rate")
-    frames = 0.0 if stimulus.waveform == "sine" and not stimulus.codes else 0.5
-    error = math.inf if clock_error is None or not rate else clock_error + frames / rate
-    return Timing(error, phase_tolerance(stimulus), rate)
 
 
 def _trial(

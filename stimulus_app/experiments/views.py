@@ -12,7 +12,7 @@ from logger.store.calibrations import Calibration
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
-from logger.store.trials import NO_SIGNAL, Count, Trial
+from logger.store.trials import NO_SIGNAL, Trial, TrialCount
 from stimulus_app.analysis import answers
 from stimulus_app.experiments import control, interruptions, pairing, schedule, scores
 from stimulus_app.experiments.decoding import eyes, models, windows
@@ -60,7 +60,7 @@ def overview(connection: Connection, session_id: int, now: float) -> dict[str, A
         stored_design(experiment.design),
         participants.in_session(connection, session_id),
     )
-    counted: defaultdict[int, list[Count]] = defaultdict(list)
+    counted: defaultdict[int, list[TrialCount]] = defaultdict(list)
     for count in trials.counts(connection, session_id, now):
         counted[count.participant_id].append(count)
     calibrated, namesakes = _calibrations(

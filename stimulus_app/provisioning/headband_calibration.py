@@ -75,7 +75,7 @@ def _newest_windows(
     own = [trial for trial in cued if trial.participant_id == cued[-1].participant_id]
     # Twice as many as are wanted, since gaps spoil some.
     newest = own[-2 * _MOST_REPEATS * len(frequencies) :]
-    return frequencies, cued_windows(connection, design, newest)
+    return frequencies, cued_windows(connection, design.decoding, newest)
 
 
 def _by_target(frequencies: tuple[float, ...], found: list[tuple[Trial, Window]]) -> _Trials:

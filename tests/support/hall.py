@@ -96,7 +96,7 @@ class Hall:
     def play(self, *groups):
         """Send packets, then count the next round and make its move."""
         self.send(*groups)
-        game, round_, found = self.game, self.round, self.entries
+        game, round_, found = self.game, self.round, self.voters
         result = self.database.write(
             rules.play, self.id, round_, counting.count(game, round_, found)
         )
@@ -104,9 +104,9 @@ class Hall:
         return result
 
     @property
-    def entries(self):
+    def voters(self):
         people = self.database.read(participants.in_session, self.id)
-        return self.database.read(counting.entries, people, self.round)
+        return self.database.read(counting.voters, people, self.round)
 
     def lateness(self, person):
         """Whether each stored packet of a person's has the finding `late`."""

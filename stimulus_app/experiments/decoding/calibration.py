@@ -15,8 +15,8 @@ from decoder.evaluation.splits import fold_models
 from decoder.model import CalibrationWarning, Model
 from decoder.validation import MIN_SAMPLES, Floats, Indices
 from stimulus_app.experiments.decoding import models, windows
+from stimulus_app.experiments.decoding.rules import FREQUENCY_METHODS, LEAST_CALIBRATION
 from stimulus_app.experiments.decoding.windows import Window
-from stimulus_app.experiments.design import FREQUENCY_METHODS, LEAST_CALIBRATION
 from stimulus_app.stimulus.targets import Stimulus
 
 #: Besides the whole window. A gain on these is what early stopping turns into speed.

@@ -11,10 +11,10 @@ from decoder import commands
 from decoder.model import UNDECIDED
 from logger.store.experiments import Run
 from stimulus_app.experiments.decoding import windows
-from stimulus_app.experiments.decoding.messages import Progress
+from stimulus_app.experiments.decoding.messages import FreeUseProgress
 from stimulus_app.experiments.decoding.trial import NO_SAMPLES
-from stimulus_app.experiments.decoding.wearer import Decoded, Wearer
-from stimulus_app.experiments.decoding.windows import LATENCY, Signal, Timing, Window
+from stimulus_app.experiments.decoding.wearer import Decoded, WearerDecoder
+from stimulus_app.experiments.decoding.windows import LATENCY, ReceivedSignal, ScreenTiming, Window
 from stimulus_app.stimulus.targets import Stimulus
 
 _LOOKS = (1.0, 1.5, 2.0, 3.0, 4.0)
@@ -48,21 +48,21 @@ class Selection(NamedTuple):
 class FreeUse:
     """One participant's decoder for a steady run. It moves `progress` on."""
 
-    wearer: Wearer
+    wearer: WearerDecoder
     run: Run
-    timing: Timing
-    progress: Progress
+    timing: ScreenTiming
+    progress: FreeUseProgress
     _made: list[Selection] = field(default_factory=list)
 
-    def advance(self, signal: Signal, end: float, now: float) -> list[Selection]:
+    def advance(self, signal: ReceivedSignal, end: float, now: float) -> list[Selection]:
         """Decode all that packets until `end` allow. No burst is set to begin before `now`."""
-        design, progress = self.wearer.design, self.progress
-        before = progress.problem, progress.next_burst(design, self.run)
+        rules, progress = self.wearer.rules, self.progress
+        before = progress.problem, progress.next_burst(rules, self.run)
         try:
-            if signal.stretches and design.commands == "bursts":
+            if signal.stretches and rules.commands == "bursts":
                 self._burst(signal, end, now)
             elif signal.stretches:
-                (self._early if design.commands == "early" else self._each_second)(signal)
+                (self._early if rules.commands == "early" else self._each_second)(signal)
             usable = (s for s in signal.stretches if s.end - s.start >= windows.SHORTEST_PART)
             if not any(stretch.end >= end - _PATIENCE for stretch in usable):
                 if cause := signal.cause_of_gap(end - _PATIENCE, end):
@@ -72,20 +72,20 @@ class FreeUse:
         except ValueError as error:
             progress.problem = str(error)
             self._move_past(end, now)
-        progress.spell(design)
-        is_news = before != (progress.problem, progress.next_burst(design, self.run))
+        progress.spell(rules)
+        is_news = before != (progress.problem, progress.next_burst(rules, self.run))
         return self._made or [Selection(UNDECIDED, end)] * is_news
 
     def _move_past(self, end: float, now: float) -> None:
-        design = self.wearer.design
-        if design.commands == "bursts":
-            self.progress.cursor = max(end, now) + design.cue + design.rest - self.run.start
+        rules = self.wearer.rules
+        if rules.commands == "bursts":
+            self.progress.cursor = max(end, now) + rules.pause - self.run.start
         else:
             self.progress.cursor = max(self.progress.cursor, end - LATENCY - self.run.start)
 
-    def _burst(self, signal: Signal, end: float, now: float) -> None:
+    def _burst(self, signal: ReceivedSignal, end: float, now: float) -> None:
         """The screen flickers from the cursor, until it hears how that ended and when to go on."""
-        begin, longest = self.progress.cursor, self.wearer.design.decoded_seconds
+        begin, longest = self.progress.cursor, self.wearer.rules.seconds
         looks = [*(each for each in _BURST_LOOKS if each < longest), longest]
         if (target := self._attempt(signal, begin, looks, self.timing)) is not None:
             self._move_past(end, now)
@@ -93,7 +93,7 @@ class FreeUse:
         elif self._end(signal) > begin + longest + _PATIENCE:
             raise ValueError(windows.what_to_fix("gap"))
 
-    def _early(self, signal: Signal) -> None:
+    def _early(self, signal: ReceivedSignal) -> None:
         progress = self.progress
         for stretch in signal.stretches:
             unbroken = signal._replace(stretches=[stretch])
@@ -106,7 +106,7 @@ class FreeUse:
                 self._select(target)
 
     def _attempt(
-        self, signal: Signal, begin: float, looks: Sequence[float], timing: Timing
+        self, signal: ReceivedSignal, begin: float, looks: Sequence[float], timing: ScreenTiming
     ) -> int | None:
         """Take the looks that have become possible, up to one that decides; None if none does."""
         for seconds in looks:
@@ -125,12 +125,12 @@ class FreeUse:
 
     def _select(self, target: int) -> None:
         if target != UNDECIDED:
-            self.progress.select(self.wearer.design, target)
+            self.progress.select(self.wearer.rules, target)
             self._made.append(Selection(target, self.run.start + LATENCY + self.progress.looked))
 
-    def _each_second(self, signal: Signal) -> None:
-        design, progress = self.wearer.design, self.progress
-        length = design.window or _STRING_WINDOW
+    def _each_second(self, signal: ReceivedSignal) -> None:
+        rules, progress = self.wearer.rules, self.progress
+        length = rules.window or _STRING_WINDOW
         last = min(math.floor(self._end(signal)), _MOST_DECISIONS)
         for second in range(len(progress.decisions) + 1, last + 1):
             progress.decisions.append(UNDECIDED)
@@ -139,12 +139,12 @@ class FreeUse:
             # These windows overlap, so it learns from one that ended before this one began.
             before, _ = self._aligned(signal, begin - length, math.floor)
             unseen = self.run.start + before >= max(self.wearer.learned.until, self.run.start)
-            if design.adapt and unseen and (past := self._cut(signal, before, length, timing)):
+            if rules.adapt and unseen and (past := self._cut(signal, before, length, timing)):
                 self._learn(past, before + length)
             window = self._cut(signal, begin, seconds, timing)
             if window and (decoded := self._decode(window, _STRING_FALSE_ALARM)):
                 progress.decisions[-1] = target = decoded.reading.decision
-                beat = design.commands == "paced" and not second % commands.DECISIONS_PER_SYMBOL
+                beat = rules.commands == "paced" and not second % commands.DECISIONS_PER_SYMBOL
                 self._made.append(Selection(target, self.run.start + LATENCY + second, beat))
         # Enough is read again for both windows, and for moving them back to a cycle's start.
         reach = length + (self._usable_cycle(signal) or 0)
@@ -152,7 +152,9 @@ class FreeUse:
         if last == _MOST_DECISIONS:
             raise ValueError("A message ends after an hour; pause and start free use again.")
 
-    def _cut(self, signal: Signal, begin: float, seconds: float, timing: Timing) -> Window | None:
+    def _cut(
+        self, signal: ReceivedSignal, begin: float, seconds: float, timing: ScreenTiming
+    ) -> Window | None:
         return windows.cut(signal, self.run.start + begin + LATENCY, seconds, timing)
 
     def _decode(self, window: Window, false_alarm: float) -> Decoded | None:
@@ -166,8 +168,8 @@ class FreeUse:
             self.wearer.learned = self.wearer.learned._replace(until=self.run.start + end)
 
     def _aligned(
-        self, signal: Signal, begin: float, to_whole: Callable[[float], int]
-    ) -> tuple[float, Timing]:
+        self, signal: ReceivedSignal, begin: float, to_whole: Callable[[float], int]
+    ) -> tuple[float, ScreenTiming]:
         """Where a window near `begin` does begin, and how it is timed.
 
         A phase-locked model knows the stimulus as it is at an onset, so its windows move to a
@@ -177,7 +179,7 @@ class FreeUse:
             return begin, self.timing._replace(tolerance=0.0)
         return to_whole(round(begin / cycle, 6)) * cycle, self.timing
 
-    def _usable_cycle(self, signal: Signal) -> float | None:
+    def _usable_cycle(self, signal: ReceivedSignal) -> float | None:
         """The cycle to align windows with, where a phase-locked model can be used."""
         stimulus, calibrated = self.wearer.stimulus, self.wearer.calibrated
         if calibrated is None or not calibrated.phase_locked or not (cycle := _cycle(stimulus)):
@@ -185,10 +187,10 @@ class FreeUse:
         if signal.stretches[-1].uncertainty + self.timing.clock_error >= self.timing.tolerance:
             return None
         # A decision each second cannot wait for a longer cycle, unless there is no other decoder.
-        patient = self.wearer.design.commands == "early" or stimulus.codes
+        patient = self.wearer.rules.commands == "early" or stimulus.codes
         return cycle if cycle <= 1 or patient else None
 
-    def _end(self, signal: Signal) -> float:
+    def _end(self, signal: ReceivedSignal) -> float:
         """Where the signal ends, in the seconds of stimulus that it answers to."""
         return signal.stretches[-1].end - LATENCY - self.run.start
 

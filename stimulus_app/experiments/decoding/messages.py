@@ -5,7 +5,7 @@ import msgspec
 from decoder import commands
 from logger.store.experiments import Run
 from logger.store.participants import Participant
-from stimulus_app.experiments.design import Design
+from stimulus_app.experiments.decoding.rules import DecodingRules
 
 #: The labels of the keys that do not type themselves.
 SPACE, BACKSPACE = "␣", "⌫"
@@ -14,7 +14,7 @@ _LONGEST = 200
 _SPEED_OVER = 8
 
 
-class Progress(msgspec.Struct, kw_only=True):
+class FreeUseProgress(msgspec.Struct, kw_only=True):
     """How far one participant's free use has been decoded. It is stored between packets."""
 
     run: int
@@ -33,29 +33,29 @@ class Progress(msgspec.Struct, kw_only=True):
     #: Why nothing can be decoded, as a sentence.
     problem: str | None = None
 
-    def select(self, design: Design, target: int) -> None:
+    def select(self, rules: DecodingRules, target: int) -> None:
         """Add one of early stopping's selections, once the cursor has moved past its pause."""
         self.decisions = [*self.decisions, target][-2 * _LONGEST :]
         self.times = [*self.times[-_SPEED_OVER:], self.cursor]
         keys = self.decisions[1 - len(self.times) :]
-        letters = sum(-1 if design.labels[key] == BACKSPACE else 1 for key in keys)
+        letters = sum(-1 if rules.labels[key] == BACKSPACE else 1 for key in keys)
         self.speed = round(60 * max(letters, 0) / (self.times[-1] - self.times[0]), 1)
         if len(self.decisions) == _SPEED_OVER:
             self.first_speed = self.speed
 
-    def spell(self, design: Design) -> None:
+    def spell(self, rules: DecodingRules) -> None:
         """Bring `message` up to date. Labels that are words are set apart by spaces."""
-        labels = design.labels
+        labels = rules.labels
         if words := any(len(label) > 1 for label in labels):
             labels = tuple(f" {label}" for label in labels)
-        if design.commands == "paced":
+        if rules.commands == "paced":
             message = commands.paced(self.decisions, labels)
-        elif design.commands == "self-paced":
+        elif rules.commands == "self-paced":
             message = commands.self_paced(self.decisions, labels, mend=True)
         else:
             typed: list[str] = []
             for key in self.decisions:
-                if design.labels[key] == BACKSPACE:
+                if rules.labels[key] == BACKSPACE:
                     del typed[-1:]
                 else:
                     typed.append(labels[key].replace(SPACE, " "))
@@ -63,14 +63,14 @@ class Progress(msgspec.Struct, kw_only=True):
         message = message.strip() if words else message
         self.message = f"…{message[-_LONGEST:]}" if len(message) > _LONGEST else message
 
-    def next_burst(self, design: Design, run: Run | None) -> float | None:
+    def next_burst(self, rules: DecodingRules, run: Run | None) -> float | None:
         """When the screen is to flicker next, on the server's clock, if it flickers in bursts."""
-        if run is None or not run.steady or design.commands != "bursts":
+        if run is None or not run.steady or rules.commands != "bursts":
             return None
         return run.start + self.cursor
 
 
-def progress_of(person: Participant, run: Run | None = None) -> Progress:
+def progress_of(person: Participant, run: Run | None = None) -> FreeUseProgress:
     """Their progress in `run`; with none, in the last run that they had."""
-    stored = msgspec.convert(person.free_use or {"run": 0}, Progress)
-    return stored if run is None or stored.run == run.id else Progress(run=run.id)
+    stored = msgspec.convert(person.free_use or {"run": 0}, FreeUseProgress)
+    return stored if run is None or stored.run == run.id else FreeUseProgress(run=run.id)

@@ -14,8 +14,8 @@ from logger.store import calibrations
 from logger.store.calibrations import Calibration
 from logger.store.database import Database
 from logger.store.participants import Participant
+from stimulus_app.experiments.decoding.rules import FREQUENCY_METHODS
 from stimulus_app.experiments.decoding.windows import Window
-from stimulus_app.experiments.design import FREQUENCY_METHODS
 from stimulus_app.stimulus.targets import Stimulus
 
 #: Sample rates closer than this share are one rate, seen through a clock's drift.

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from logger.store.records import Record
 from logger.store.trials import NO_SIGNAL, NO_TARGET, Judgement, Trial
 from stimulus_app.experiments.decoding import eyes, windows
-from stimulus_app.experiments.decoding.wearer import Wearer
+from stimulus_app.experiments.decoding.rules import DecodingRules
+from stimulus_app.experiments.decoding.wearer import WearerDecoder
 from stimulus_app.experiments.decoding.windows import Window
-from stimulus_app.experiments.design import Design
 from stimulus_app.stimulus.targets import Stimulus
 
 #: A decision made further than this, in seconds, from a window's end is not about that window.
@@ -19,13 +19,14 @@ NO_SAMPLES = "The headband sent no samples; stock firmware needs send_raw=True."
 _GAP = "Less than a second of unbroken EEG fell within the trial; send packets more often."
 
 
-def judge(design: Design, trial: Trial, found: Sequence[Record], wearer: Wearer) -> Judgement:
+def judge(trial: Trial, found: Sequence[Record], wearer: WearerDecoder) -> Judgement:
     """Judge a trial from the analysed packets that `windows.packets_of` gave, and learn from it."""
-    said, signal = _device_decision(design, trial, found), windows.signal_of(found)
-    window = windows.window_of(design, trial, signal)
+    rules = wearer.rules
+    said, signal = _device_decision(rules, trial, found), windows.signal_of(found)
+    window = windows.window_of(rules, trial, signal)
     if window is None:
         start = trial.onset + windows.LATENCY
-        if cause := signal.cause_of_gap(start, start + design.decoded_seconds):
+        if cause := signal.cause_of_gap(start, start + rules.seconds):
             return _refused(Judgement(), cause)
         sent_samples = any(record.packet.eeg is not None for record in found)
         refused = NO_SIGNAL if said.device_target is None else None
@@ -37,7 +38,7 @@ def judge(design: Design, trial: Trial, found: Sequence[Record], wearer: Wearer)
         phase_locked=window.phase_locked,
     )
     try:
-        return _decoded(timed, window, wearer) if design.stimulus else _measured(timed, window)
+        return _decoded(timed, window, wearer) if rules.stimulus else _measured(timed, window)
     except ValueError as error:
         return replace(timed, reason=str(error))
 
@@ -50,7 +51,7 @@ def _measured(timed: Judgement, window: Window) -> Judgement:
     return replace(timed, alpha=alpha, spectrum=spectrum)
 
 
-def _decoded(timed: Judgement, window: Window, wearer: Wearer) -> Judgement:
+def _decoded(timed: Judgement, window: Window, wearer: WearerDecoder) -> Judgement:
     decoded = wearer.decode(window)
     if isinstance(decoded, str):
         return _refused(timed, decoded)
@@ -70,9 +71,9 @@ def _refused(timed: Judgement, cause: str) -> Judgement:
     return replace(timed, device_target=None, refused=cause, reason=windows.what_to_fix(cause))
 
 
-def _device_decision(design: Design, trial: Trial, found: Sequence[Record]) -> Judgement:
+def _device_decision(rules: DecodingRules, trial: Trial, found: Sequence[Record]) -> Judgement:
     """The decision that the headband reported nearest to the end of the window."""
-    end = trial.onset + windows.LATENCY + design.decoded_seconds
+    end = trial.onset + windows.LATENCY + rules.seconds
     reports = [
         (abs(record.packet.ends_at - end), record.verdict)
         for record in found
@@ -80,13 +81,13 @@ def _device_decision(design: Design, trial: Trial, found: Sequence[Record]) -> J
         and (record.verdict.device_decision is not None or record.packet.abstained)
         and "stale" not in record.verdict.findings
     ]
-    if not reports or design.stimulus is None:
+    if not reports or rules.stimulus is None:
         return Judgement()
     distance, verdict = min(reports, key=lambda report: report[0])
     if distance > _DECISION_REACH:
         return Judgement()
     named = verdict.device_decision
-    return Judgement(device_frequency=named, device_target=_target_at(design.stimulus, named))
+    return Judgement(device_frequency=named, device_target=_target_at(rules.stimulus, named))
 
 
 def _target_at(stimulus: Stimulus, frequency: float | None) -> int:

@@ -17,8 +17,8 @@ from decoder.validation import Floats, Mask
 from logger.store.wearers import Learned
 from stimulus_app.experiments.decoding import models
 from stimulus_app.experiments.decoding.models import Calibrated
+from stimulus_app.experiments.decoding.rules import DecodingRules
 from stimulus_app.experiments.decoding.windows import Window, check_each
-from stimulus_app.experiments.design import Design
 from stimulus_app.stimulus.targets import Stimulus
 
 # Samples judged at once, which bounds memory however many wearers there are.
@@ -35,22 +35,22 @@ class Decoded(NamedTuple):
 
 
 @dataclass
-class Wearer:
+class WearerDecoder:
     """Decode a window first and learn from it after, so that its p-value stays honest.
 
     All that is learned passes through `learned`, as it does through the store. So it makes no
     difference where a batch ends, or which server takes the next.
     """
 
-    design: Design
+    rules: DecodingRules
     device_id: int | None
     calibrated: Calibrated | None
     learned: Learned
 
     @property
     def stimulus(self) -> Stimulus:
-        assert self.design.stimulus is not None
-        return self.design.stimulus
+        assert self.rules.stimulus is not None
+        return self.rules.stimulus
 
     def decode(self, window: Window, false_alarm: float | None = None) -> Decoded | str:
         """The window's reading, or the code of the finding for which the gate refuses it.
@@ -87,11 +87,11 @@ class Wearer:
 
     def _choose(self, window: Window) -> tuple[Model, str | None]:
         """The model as it starts, and the name of the set-up that it learns in, if it does."""
-        model = models.choose(self.stimulus, self.calibrated, window, self.design.method)
+        model = models.choose(self.stimulus, self.calibrated, window, self.rules.method)
         calibration = self.calibrated.id if self.calibrated and self._is_calibrated(model) else None
         # A window that a gap has spoilt for the calibration must not undo what that has learned.
         stand_in = self.calibrated and calibration is None and not window.whole
-        if not self.design.adapt or not model.adapts() or stand_in:
+        if not self.rules.adapt or not model.adapts() or stand_in:
             return model, None
         return model, f"{self.device_id} {calibration} {model.fs} {len(window.eeg)}"
 
@@ -109,8 +109,8 @@ class _Batch(NamedTuple):
     usable: Mask
 
 
-def decode_each(hall: Sequence[tuple[Wearer, Window]]) -> list[Reading]:
-    """As `Wearer.decode`, for wearers of one design whose windows are not phase-locked.
+def decode_each(hall: Sequence[tuple[WearerDecoder, Window]]) -> list[Reading]:
+    """As `WearerDecoder.decode`, for wearers of one design whose windows are not phase-locked.
 
     Windows that are refused, or that no model can decode, are left out. The order is kept.
     """
@@ -122,8 +122,8 @@ def decode_each(hall: Sequence[tuple[Wearer, Window]]) -> list[Reading]:
     return [readings[place] for place in sorted(readings)]
 
 
-def learn_each(hall: Sequence[tuple[Wearer, Window]]) -> None:
-    """As `Wearer.learn`, for what `decode_each` takes."""
+def learn_each(hall: Sequence[tuple[WearerDecoder, Window]]) -> None:
+    """As `WearerDecoder.learn`, for what `decode_each` takes."""
     for batch in _batches(hall):
         if batch.setups[0] is None:
             continue
@@ -135,7 +135,7 @@ def learn_each(hall: Sequence[tuple[Wearer, Window]]) -> None:
                 wearer.learned = wearer.learned._replace(setup=setup or "", state=state)
 
 
-def _batches(hall: Sequence[tuple[Wearer, Window]]) -> Iterator[_Batch]:
+def _batches(hall: Sequence[tuple[WearerDecoder, Window]]) -> Iterator[_Batch]:
     groups = defaultdict(list)
     for place, (wearer, window) in enumerate(hall):
         with suppress(ValueError):

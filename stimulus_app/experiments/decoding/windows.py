@@ -14,10 +14,11 @@ from decoder.model import Model
 from decoder.validation import Floats, Mask
 from logger.store import trials
 from logger.store.database import Connection
+from logger.store.participants import Participant
 from logger.store.records import Record
 from logger.store.trials import Trial
 from logger.timeline import Stretch, stitch
-from stimulus_app.experiments.design import Design
+from stimulus_app.experiments.decoding.rules import DecodingRules
 from stimulus_app.stimulus.targets import Stimulus
 
 #: Seconds from light on the screen to the response in the visual cortex.
@@ -28,7 +29,7 @@ SHORTEST_PART = 1.0
 _USUAL_REFRESH_RATE = 60
 
 
-class Timing(NamedTuple):
+class ScreenTiming(NamedTuple):
     """What is known of the screen. `tolerance` is the most uncertainty that keeps the phase."""
 
     clock_error: float
@@ -36,7 +37,7 @@ class Timing(NamedTuple):
     refresh_rate: float | None = None
 
 
-class Signal(NamedTuple):
+class ReceivedSignal(NamedTuple):
     """What some packets hold, and what the gate must know that their samples do not show."""
 
     stretches: list[Stretch]
@@ -142,15 +143,24 @@ def phase_tolerance(stimulus: Stimulus | None) -> float:
     return 1 / stimulus.bit_rate if stimulus.bit_rate else 0.25 / max(stimulus.frequencies)
 
 
+def steady_timing(person: Participant, stimulus: Stimulus) -> ScreenTiming:
+    """How well a steady run is timed on their screen. Only sines can start between two frames."""
+    screen = person.screen or {}
+    clock_error, rate = screen.get("clock_error"), screen.get("refresh_rate")
+    frames = 0.0 if stimulus.waveform == "sine" and not stimulus.codes else 0.5
+    error = math.inf if clock_error is None or not rate else clock_error + frames / rate
+    return ScreenTiming(error, phase_tolerance(stimulus), rate)
+
+
 def packets_of(
-    connection: Connection, design: Design, shown: Iterable[Trial]
+    connection: Connection, rules: DecodingRules, shown: Iterable[Trial]
 ) -> dict[int, list[Record]]:
     """The packets for each trial's window, by the trial's id, once the last of them is there."""
     ids = [trial.id for trial in shown]
-    return trials.packets_of(connection, ids, LATENCY + design.decoded_seconds)
+    return trials.packets_of(connection, ids, LATENCY + rules.seconds)
 
 
-def signal_of(found: Iterable[Record]) -> Signal:
+def signal_of(found: Iterable[Record]) -> ReceivedSignal:
     """The continuous signal in some packets. A stale packet repeats old samples, and is skipped."""
     fresh, faults = [], []
     for record in found:
@@ -165,10 +175,12 @@ def signal_of(found: Iterable[Record]) -> Signal:
         if not present["stale"]:
             fresh.append(packet)
     stretches = [part for stretch in stitch(fresh) for part in _unbroken(stretch)]
-    return Signal(stretches, all(packet.stock_chain for packet in fresh), faults)
+    return ReceivedSignal(stretches, all(packet.stock_chain for packet in fresh), faults)
 
 
-def cut(signal: Signal, start: float, seconds: float, timing: Timing) -> Window | None:
+def cut(
+    signal: ReceivedSignal, start: float, seconds: float, timing: ScreenTiming
+) -> Window | None:
     """The longest unbroken part of the signal from `start`, for at most `seconds`."""
     windows = [_part(each, start, seconds, timing, signal.stock_chain) for each in signal.stretches]
     longest = max(windows, key=lambda window: window.seconds, default=None)
@@ -177,19 +189,21 @@ def cut(signal: Signal, start: float, seconds: float, timing: Timing) -> Window 
     return longest._replace(clipped=signal.has("clipped", start, start + seconds))
 
 
-def window_of(design: Design, trial: Trial, signal: Signal) -> Window | None:
+def window_of(rules: DecodingRules, trial: Trial, signal: ReceivedSignal) -> Window | None:
     """A trial's window, from the signal in what `packets_of` gave."""
-    timing = Timing(trial.clock_error or 0, phase_tolerance(design.stimulus), trial.refresh_rate)
-    return cut(signal, trial.onset + LATENCY, design.decoded_seconds, timing)
+    timing = ScreenTiming(
+        trial.clock_error or 0, phase_tolerance(rules.stimulus), trial.refresh_rate
+    )
+    return cut(signal, trial.onset + LATENCY, rules.seconds, timing)
 
 
 def cued_windows(
-    connection: Connection, design: Design, chosen: Iterable[Trial]
+    connection: Connection, rules: DecodingRules, chosen: Iterable[Trial]
 ) -> list[tuple[Trial, Window]]:
     """The valid trials with a cue among `chosen`, each with its window, where there is one."""
     cued = [trial for trial in chosen if trial.cue is not None and trial.invalid is None]
-    found = packets_of(connection, design, cued)
-    windows = [(t, window_of(design, t, signal_of(found.pop(t.id, [])))) for t in cued]
+    found = packets_of(connection, rules, cued)
+    windows = [(t, window_of(rules, t, signal_of(found.pop(t.id, [])))) for t in cued]
     return [(trial, window) for trial, window in windows if window is not None]
 
 
@@ -205,7 +219,9 @@ def _unbroken(stretch: Stretch) -> Iterator[Stretch]:
             yield replace(stretch, start=stretch.start + first / stretch.fs, eeg=eeg[:, first:last])
 
 
-def _part(stretch: Stretch, start: float, seconds: float, timing: Timing, stock: bool) -> Window:
+def _part(
+    stretch: Stretch, start: float, seconds: float, timing: ScreenTiming, stock: bool
+) -> Window:
     position, wanted = (start - stretch.start) * stretch.fs, round(seconds * stretch.fs)
     first, last = max(round(position), 0), max(round(position) + wanted, 0)
     eeg = stretch.eeg[:, first:last]

@@ -36,7 +36,7 @@ _TRY_SCREEN = (
 )
 
 
-class Result(msgspec.Struct, frozen=True):
+class GuidedResult(msgspec.Struct, frozen=True):
     #: An answer's state, or the alpha check's.
     state: str
     sentence: str
@@ -47,16 +47,16 @@ class Result(msgspec.Struct, frozen=True):
     alpha: dict[str, object] | None = None
 
 
-class Progress(msgspec.Struct, frozen=True):
+class GuidedProgress(msgspec.Struct, frozen=True):
     stage: Literal["ready", "running", "judging", "done", "lapsed"]
     #: Whether the cued test is sure, or there are no more trials.
     enough: bool = False
-    result: Result | None = None
+    result: GuidedResult | None = None
 
 
 def of(
     connection: Connection, experiment: Experiment, person: Participant, now: float
-) -> Progress | None:
+) -> GuidedProgress | None:
     """None unless the design is guided and the person is alone, so that the answer is theirs."""
     design = stored_design(experiment.design)
     if not design.guided or not catching_up.alone(connection, person.key):
@@ -67,19 +67,19 @@ def of(
     all_seen = catching_up.first_unseen(connection, experiment, person) >= design.trials
     over = all_seen or (stopped and bool(shown))
     if person.last_device_id is None or (not over and (stopped or person.device_id is None)):
-        return Progress("lapsed")
+        return GuidedProgress("lapsed")
     if not experiment.runs:
-        return Progress("ready")
+        return GuidedProgress("ready")
     key = (person.last_device_id, person.session_id)
     tally = tallies.several(connection, [key])[key].tally
     answer = answers.of_tally(connection, person.session_id, tally).overall
     if not over:
-        return Progress("running", enough=answer.follows_cues)
+        return GuidedProgress("running", enough=answer.follows_cues)
     ended = schedule.end_of(design, experiment.runs[-1])
     judged = all(trial.judgement for trial in shown)
     answered = design.stimulus is None or (tally.cued.trials >= len(shown) and not tally.behind)
     if not (judged and answered) and now < ended + _PATIENCE:
-        return Progress("judging", enough=True)
+        return GuidedProgress("judging", enough=True)
     result = _cued_result(answer) if design.stimulus else _alpha_result(shown)
     mistimed = sum(trial.invalid in ("dropped-frames", "late", "short") for trial in recorded)
     if design.stimulus and not answer.follows_cues and 2 * mistimed > len(shown):
@@ -88,10 +88,10 @@ def of(
     free = person.device_id or participants.last_free_headband(connection, person.id)
     if not free or now > ended + _OFFERED_SECONDS:
         result = msgspec.structs.replace(result, step=None)
-    return Progress("done", True, result)
+    return GuidedProgress("done", True, result)
 
 
-def _cued_result(answer: Answer) -> Result:
+def _cued_result(answer: Answer) -> GuidedResult:
     advice: str = answer.advice
     step: Step | None = "again"
     # Advice on a named cause is worth more than ours.
@@ -105,18 +105,20 @@ def _cued_result(answer: Answer) -> Result:
         advice = _TRY_AGAIN
     elif answer.state in ("no-response", "unclear") and not answer.other:
         advice, step = _TRY_ALPHA, "alpha"
-    return Result(answer.state, answer.sentence, advice, step)
+    return GuidedResult(answer.state, answer.sentence, advice, step)
 
 
-def _alpha_result(shown: Sequence[Trial]) -> Result:
+def _alpha_result(shown: Sequence[Trial]) -> GuidedResult:
     found = eyes.answer(shown)
     if found["state"] == "collecting":
         refusals = [t.judgement.reason for t in shown if t.judgement and t.judgement.refused]
         sentence = "Too few trials could be used to tell whether the electrode sees alpha."
-        return Result("bad-signal", sentence, next(filter(None, refusals), _TRY_SENDING), "alpha")
+        return GuidedResult(
+            "bad-signal", sentence, next(filter(None, refusals), _TRY_SENDING), "alpha"
+        )
     if found["state"] == "alpha":
         advice = f"The electrode works, so try the flicker again. {_TRY_AGAIN}"
-        return Result("alpha", found["sentence"], advice, "again", found)
+        return GuidedResult("alpha", found["sentence"], advice, "again", found)
     finding, _, advice = found["sentence"].partition(". ")
     advice = "Keep still, and check again." if found["state"] == "unsure" else advice
-    return Result(found["state"], f"{finding}.", advice, "alpha", found)
+    return GuidedResult(found["state"], f"{finding}.", advice, "alpha", found)

@@ -31,7 +31,7 @@ class Schedule(msgspec.Struct, frozen=True):
     trials: tuple[CuedTrial, ...] = ()
 
 
-class Screen:
+class SimulatedScreen:
     def __init__(self, server: Sender, key: str) -> None:
         """`key` is the participant's, from joining."""
         self.schedule: Schedule | None = None

@@ -18,8 +18,8 @@ from stimulus_app.bridge.packets import Options, Outgoing, Packer
 from stimulus_app.client import Sender, SendError
 from stimulus_app.simulation.rehearsal.amplifiers import through_playback, through_serial_port
 from stimulus_app.simulation.rehearsal.head import Head
-from stimulus_app.simulation.rehearsal.screen import Schedule, Screen
-from stimulus_app.simulation.rehearsal.setups import Setup
+from stimulus_app.simulation.rehearsal.screen import Schedule, SimulatedScreen
+from stimulus_app.simulation.rehearsal.setups import PublishedSetup
 
 T = TypeVar("T")
 
@@ -34,7 +34,9 @@ _REPORT_AFTER = 1.5
 class Rehearsal:
     """A new experiment with one simulated participant."""
 
-    def __init__(self, setup: Setup, url: str, token: str, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, setup: PublishedSetup, url: str, token: str, say: Callable[[str], None]
+    ) -> None:
         """`url` and `token` are the server's; `say` is given a sentence at each step."""
         assert setup.design.stimulus is not None
         from_extra("brainflow" if setup.board else "serial")
@@ -51,7 +53,7 @@ class Rehearsal:
         # Only a headband that has been heard from can be paired.
         server.send([{"device": self._headband, "session": name, "simulated": True}])
         joining = {"code": made["code"], "name": "Simulated", "headband": self._headband}
-        self._screen = Screen(server, server.post("/api/v1/join", joining)["key"])
+        self._screen = SimulatedScreen(server, server.post("/api/v1/join", joining)["key"])
 
     def run(self, message: str) -> tuple[str, str]:
         """What the person looked at, and what the server decoded. Trials ignore `message`."""

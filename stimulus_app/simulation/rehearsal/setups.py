@@ -8,7 +8,7 @@ from stimulus_app.experiments.design import Design
 from stimulus_app.experiments.presets import PRESETS
 
 
-class Setup(NamedTuple):
+class PublishedSetup(NamedTuple):
     design: Design
     #: The BrainFlow board whose recording is played; None for an ADS1299 on a pseudo-terminal.
     board: str | None = None
@@ -31,11 +31,11 @@ def _codes() -> Design:
 
 
 SETUPS = {
-    "waheed-periods": Setup(
+    "waheed-periods": PublishedSetup(
         replace(PRESETS["waheed-periods"].design, mode="free", method="averaged-power", window=3.12)
     ),
-    "waheed-codes": Setup(_codes()),
-    "xue": Setup(
+    "waheed-codes": PublishedSetup(_codes()),
+    "xue": PublishedSetup(
         replace(PRESETS["xue"].design, method="fbcca", rest=0, repeats=2), "neuropawn-knight"
     ),
 }

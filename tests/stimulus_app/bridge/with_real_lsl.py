@@ -14,7 +14,7 @@ from stimulus_app.bridge.lsl import load_lsl
 from stimulus_app.bridge.lsl_inlet import LslAmplifier
 from stimulus_app.cli import flickerlab
 from stimulus_app.client import Sender
-from stimulus_app.simulation.rehearsal.screen import Screen
+from stimulus_app.simulation.rehearsal.screen import SimulatedScreen
 from tests.support.bridging import HASTY_SERVER, Command, full_packets
 from tests.support.loopback_only import is_loopback_only
 from tests.support.server import Server, wait_for
@@ -138,7 +138,7 @@ def test_an_onsets_stamp_is_its_time_on_lsls_clock(server):
     made = server.post("/api/v1/experiments", {"design": design}).json()
     path = f"/api/v1/experiments/{made['id']}"
     key = server.post("/api/v1/join", {"code": made["code"]}).json()["key"]
-    with closing(Screen(Sender(server.url), key)) as screen:
+    with closing(SimulatedScreen(Sender(server.url), key)) as screen:
         server.post(f"{path}/control", {"action": "start"})
         start = wait_for(lambda: screen.attend(0.1) or screen.schedule).start
     [text], stamp = inlet.pull_sample(90)

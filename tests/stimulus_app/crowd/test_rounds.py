@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from logger.store.database import Database
 from stimulus_app.crowd import game as rules
 from stimulus_app.crowd import maze
-from stimulus_app.crowd.counting import Count
+from stimulus_app.crowd.counting import RoundCount
 from tests.support.hall import START, Hall, held_until
 
 
@@ -102,7 +102,7 @@ def test_unusable_and_unpaired_headbands_are_left_out(store):
 
 def test_a_round_is_played_once_however_many_servers_count_it(database):
     hall = Hall(database, 0)
-    turn = (hall.id, hall.round, Count(direction=hall.way_on, counted=1))
+    turn = (hall.id, hall.round, RoundCount(direction=hall.way_on, counted=1))
     assert database.write(rules.play, *turn)["outcome"] == "moved"
     assert database.write(rules.play, *turn) is None
     assert len(hall.view["trail"]) == 2
@@ -121,7 +121,7 @@ def test_the_goal_ends_the_flicker_and_starting_again_deals_a_new_maze(store):
     hall = Hall(store, 0, size=(4, 3))
     first = hall.view["maze"]
     while hall.round:
-        last = store.write(rules.play, hall.id, hall.round, Count(direction=hall.way_on))
+        last = store.write(rules.play, hall.id, hall.round, RoundCount(direction=hall.way_on))
     assert (last["outcome"], last["to"], hall.view["status"]) == ("goal", (3, 0), "finished")
     hall.act("start", START + 500)
     store.write(rules.deal_new_maze, hall.id)

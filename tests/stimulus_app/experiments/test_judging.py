@@ -171,7 +171,7 @@ def test_a_window_keeps_its_phase_between_samples():
         return np.sin(2 * np.pi * 15 * times)[None]
 
     stretch = Stretch(start=0.0, uncertainty=0.0, fs=64, eeg=wave(np.arange(256) / 64))
-    timing = windows.Timing(clock_error=0.001, tolerance=0.01)
-    window = windows.cut(windows.Signal([stretch]), 1.007, 1, timing).for_calibrating([15])
+    timing = windows.ScreenTiming(clock_error=0.001, tolerance=0.01)
+    window = windows.cut(windows.ReceivedSignal([stretch]), 1.007, 1, timing).for_calibrating([15])
     expected = wave(1.007 + np.arange(64) / 64)
     np.testing.assert_allclose(window.eeg[:, 4:-4], expected[:, 4:-4], atol=0.02)

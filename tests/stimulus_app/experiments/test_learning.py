@@ -72,10 +72,10 @@ def test_a_vote_rests_on_the_rounds_before_it_until_the_wearer_starts_afresh(sto
     hall.send(hall.packets(0, "up", response=3))
 
     def p_value():
-        return counting.count(hall.game, hall.round, hall.entries).p_value
+        return counting.count(hall.game, hall.round, hall.voters).p_value
 
-    (entry,) = hall.entries
-    assert entry.learned.state and entry.learned.until < hall.round.opens
+    (voter,) = hall.voters
+    assert voter.learned.state and voter.learned.until < hall.round.opens
     taught = p_value()
-    store.write(wearers.forget, entry.person.device_id)
+    store.write(wearers.forget, voter.person.device_id)
     assert p_value() != taught

@@ -15,8 +15,8 @@ from logger.store.wearers import Learned
 from logger.timeline import stitch
 from stimulus_app.experiments.decoding import windows
 from stimulus_app.experiments.decoding.free_use import FreeUse
-from stimulus_app.experiments.decoding.messages import Progress
-from stimulus_app.experiments.decoding.wearer import Wearer
+from stimulus_app.experiments.decoding.messages import FreeUseProgress
+from stimulus_app.experiments.decoding.wearer import WearerDecoder
 from stimulus_app.experiments.presets import PRESETS
 from stimulus_app.simulation import typist
 from stimulus_app.simulation.person import SimulatedPerson
@@ -51,11 +51,11 @@ def test_the_keyboard_has_forty_keys_from_8_to_15_8_hz():
 
 
 def test_space_and_backspace_edit_the_text_and_a_backspace_costs_a_letter():
-    progress = Progress(run=1)
+    progress = FreeUseProgress(run=1)
     for label in "⌫HI␣X⌫":
         progress.cursor += 2
-        progress.select(SPELLER, SPELLER.labels.index(label))
-    progress.spell(SPELLER)
+        progress.select(SPELLER.decoding, SPELLER.labels.index(label))
+    progress.spell(SPELLER.decoding)
     assert (progress.message, progress.speed) == ("HI ", 60 * (4 - 2) / 12)
 
 
@@ -70,12 +70,15 @@ def test_the_simulated_typist_mends_a_mistake_and_keeps_its_place_in_a_long_text
 def test_the_simulated_person_types_the_sentence_and_gets_quicker(store):
     lab = Lab(store, SPELLER)
     experiment, played = store.read(experiments.get, lab.id), SimulatedPerson(lab.person, SPELLER)
-    wearer, progress, sent = Wearer(SPELLER, 1, None, Learned()), Progress(run=lab.run.id), []
+    wearer = WearerDecoder(SPELLER.decoding, 1, None, Learned())
+    progress, sent = FreeUseProgress(run=lab.run.id), []
     for now in (T0 + half / 2 for half in range(220)):
         person = msgspec.structs.replace(lab.person, free_use=msgspec.to_builtins(progress))
         sent += played.new_packets(person, experiment, now)
-        signal = windows.Signal(list(stitch(sent[-12:])))
-        FreeUse(wearer, lab.run, windows.Timing(0.002, 0.015), progress).advance(signal, now, now)
+        signal = windows.ReceivedSignal(list(stitch(sent[-12:])))
+        FreeUse(wearer, lab.run, windows.ScreenTiming(0.002, 0.015), progress).advance(
+            signal, now, now
+        )
     assert typist.SENTENCE.startswith(progress.message) and len(progress.message) >= 16
     assert progress.speed > 1.3 * progress.first_speed
 
