@@ -1,7 +1,7 @@
 """Models fitted to one person wearing one headband, and what held-out trials said of them."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Required, TypedDict
 
 import msgspec
 import sqlalchemy as sa
@@ -24,6 +24,27 @@ calibrations = sa.Table(
 )
 
 
+class CurvePoint(TypedDict):
+    """The accuracy on held-out trials at one length of window."""
+
+    seconds: float
+    calibrated: float
+    interval: tuple[float, float]
+    uncalibrated: float | None
+
+
+class CalibrationReport(TypedDict, total=False):
+    """Where the trials allowed no test, there is only the sentence."""
+
+    sentence: Required[str]
+    method: str
+    trials: int
+    channels: int
+    phase_locked: bool
+    p_value: float
+    curve: list[CurvePoint]
+
+
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     """A calibration without its model, which `model` reads. An id never gets another model."""
 
@@ -35,7 +56,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     valid_from: float
     #: None where it could not be tested.
     helps: bool | None
-    report: dict[str, Any]
+    report: CalibrationReport
     #: These are filled in on reading: with its id, the name and the link's key of whose it is.
     id: int = 0
     person: str = ""

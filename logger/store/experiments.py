@@ -166,23 +166,27 @@ def end_run(
     connection.execute(change.values(ended_at=now, interruption=msgspec.to_builtins(why)))
 
 
-def stop(connection: sa.Connection, session_id: int, now: float) -> None:
-    end_run(connection, session_id, now)
-    change = experiments.update().where(
-        experiments.c.session_id == session_id, experiments.c.stopped_at.is_(None)
-    )
-    connection.execute(change.values(stopped_at=now, joinable=False))
+def stop(connection: sa.Connection, experiment: Experiment, now: float) -> None:
+    """End for good an experiment that is held."""
+    end_run(connection, experiment.session_id, now)
+    times = {
+        "stopped_at": experiment.stopped_at or now,
+        "over_at": min(experiment.over_at or now, now),
+    }
+    _change(connection, experiment.session_id, joinable=False, **times)
 
 
 def set_over_at(connection: sa.Connection, session_id: int, time: float | None) -> None:
     """After `time`, a paired headband's packet that names another session goes there."""
-    change = experiments.update().where(experiments.c.session_id == session_id)
-    connection.execute(change.values(over_at=time))
+    _change(connection, session_id, over_at=time)
 
 
 def set_joinable(connection: sa.Connection, session_id: int, joinable: bool) -> None:
-    change = experiments.update().where(experiments.c.session_id == session_id)
-    connection.execute(change.values(joinable=joinable))
+    _change(connection, session_id, joinable=joinable)
+
+
+def _change(connection: sa.Connection, session_id: int, **values: object) -> None:
+    connection.execute(experiments.update().filter_by(session_id=session_id), values)
 
 
 _SELECT = sa.select(experiments, sessions.c.name, sessions.c.created_at).join(sessions)

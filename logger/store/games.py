@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
+from msgspec import to_builtins
 
 from logger.store import experiments
 from logger.store.experiments import Experiment
@@ -30,13 +31,14 @@ rounds = sa.Table(
 class Game(NamedTuple):
     experiment: Experiment
     round_seconds: float
-    state: dict[str, Any]
+    #: These two, and the rounds' results, are JSON that the game reads into its own structs.
+    state: object
     #: A provisional count of some round, for the projector.
-    count_so_far: dict[str, Any] | None
+    count_so_far: object
 
 
-def create(connection: sa.Connection, session_id: int, round_seconds: float, state: Any) -> None:
-    row = {"session_id": session_id, "round_seconds": round_seconds, "state": state}
+def create(connection: sa.Connection, session_id: int, round_seconds: float, state: object) -> None:
+    row = {"session_id": session_id, "round_seconds": round_seconds, "state": to_builtins(state)}
     connection.execute(games.insert(), row)
 
 
@@ -59,18 +61,16 @@ def newest(connection: sa.Connection, limit: int) -> list[Game]:
     return list(_load(connection, query).values())
 
 
-def change(connection: sa.Connection, session_id: int, **values: Any) -> None:
-    connection.execute(games.update().where(games.c.session_id == session_id), values)
+def change(connection: sa.Connection, session_id: int, **values: object) -> None:
+    connection.execute(games.update().where(games.c.session_id == session_id), to_builtins(values))
 
 
-def add_round(connection: sa.Connection, session_id: int, number: int, result: Any) -> None:
-    row = {"session_id": session_id, "number": number, "result": result}
+def add_round(connection: sa.Connection, session_id: int, number: int, result: object) -> None:
+    row = {"session_id": session_id, "number": number, "result": to_builtins(result)}
     connection.execute(rounds.insert(), row)
 
 
-def results(
-    connection: sa.Connection, session_id: int, after: int, limit: int
-) -> list[dict[str, Any]]:
+def results(connection: sa.Connection, session_id: int, after: int, limit: int) -> list[object]:
     """The results of the rounds whose number is above `after`, oldest first."""
     query = sa.select(rounds.c.result).filter_by(session_id=session_id)
     query = query.where(rounds.c.number > after).order_by(rounds.c.number)

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import NotRequired, TypedDict, Unpack, cast
 
 import msgspec
 import sqlalchemy as sa
 
-from logger.store import answer_queue, names
+from logger.store import answer_queue, experiments, names
+from logger.store.experiments import Experiment
 from logger.store.schema import belongs_to, devices, metadata, tallies
+from logger.store.tallies import decode_brief
 
 participants = sa.Table(
     "participants",
@@ -45,6 +47,19 @@ pairings = sa.Table(
 )
 
 
+class ScreenStatus(TypedDict, total=False):
+    """A screen's last report. A simulated one leaves some of it out, and is never seen."""
+
+    consent: bool
+    hidden: bool
+    refresh_rate: float | None
+    frames: int
+    dropped: int
+    clock_error: float | None
+    problem: str | None
+    seen_at: float
+
+
 class Participant(msgspec.Struct, frozen=True, kw_only=True):
     """One person in one session."""
 
@@ -62,10 +77,9 @@ class Participant(msgspec.Struct, frozen=True, kw_only=True):
     headband_simulated: bool | None
     #: The headband that they say they wear, until the researcher pairs them with one.
     claimed_headband: str | None
-    #: Their screen's last report, with `seen_at`.
-    screen: dict[str, Any] | None
-    #: How far free use has got, and the message so far.
-    free_use: dict[str, Any] | None
+    screen: ScreenStatus | None
+    #: How far free use has got: JSON that only the decoding of free use looks into.
+    free_use: object
     #: Counts the times that judgements were stored, so that two servers cannot both store one.
     revision: int
     #: The revision at which their calibration trials last changed, until they are fitted again.
@@ -75,14 +89,36 @@ class Participant(msgspec.Struct, frozen=True, kw_only=True):
     #: Whether the researcher has said that earlier calibrations under their name are theirs.
     came_before: bool
 
+    @property
+    def has_simulated_signal(self) -> bool:
+        return self.simulated or bool(self.headband_simulated)
 
-class _Touch(msgspec.Struct):
-    """The one field of a tally's summary that pairing needs."""
+    @property
+    def screen_seen_at(self) -> float:
+        return self.screen.get("seen_at", 0) if self.screen else 0
 
-    touched_at: float = 0
+
+class Changes(TypedDict, total=False):
+    """The fields of a participant that can be changed."""
+
+    name: str
+    device_id: int
+    claimed_headband: str | None
+    came_before: bool
+    revision: int
+    calibration_due: int
+    free_use: object
 
 
-_decode_touch = msgspec.json.Decoder(_Touch).decode
+class HeadbandChoice(TypedDict):
+    id: int
+    name: str
+    paired_session_id: int | None
+    seen_at: float
+    #: Only if that was within the last minute.
+    touched_at: NotRequired[float]
+
+
 _TOUCH_SECONDS = 60
 
 
@@ -92,7 +128,6 @@ def add(
     key: str,
     name: str | None,
     now: float,
-    *,
     claimed_headband: str | None = None,
     simulated: bool = False,
     came_before: bool = False,
@@ -128,8 +163,26 @@ def in_session(connection: sa.Connection, session_id: int) -> list[Participant]:
 
 
 def with_keys(connection: sa.Connection, keys: Collection[str]) -> list[Participant]:
-    """Oldest first, so that the last with a key is its holder's present place."""
+    """Their holders in every session that they have been in, oldest first."""
     return _load(connection, participants.c.key.in_(keys))
+
+
+def holders(connection: sa.Connection, keys: Collection[str]) -> dict[str, Participant]:
+    """For each key that is known, its holder in the session that they are in now."""
+    return {person.key: person for person in with_keys(connection, keys)}
+
+
+def with_experiments(
+    connection: sa.Connection, people: Collection[Participant]
+) -> list[tuple[Participant, Experiment]]:
+    """Each with their experiment. One whose session has just been deleted is left out."""
+    found = experiments.several(connection, {p.session_id for p in people}) if people else {}
+    return [(person, found[person.session_id]) for person in people if person.session_id in found]
+
+
+def wearing(connection: sa.Connection, device_id: int) -> list[Participant]:
+    """The one who is paired with a headband, if anyone is."""
+    return _load(connection, participants.c.device_id == device_id)
 
 
 def awaiting_calibration(connection: sa.Connection) -> list[Participant]:
@@ -158,20 +211,17 @@ def paired_since(connection: sa.Connection, ids: Collection[int]) -> dict[int, f
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def headbands(connection: sa.Connection, limit: int) -> list[dict[str, Any]]:
-    """Headbands to choose from, the last heard first.
-
-    Each has `seen_at`, `paired_session_id`, and `touched_at` if that was within the last minute.
-    """
+def headbands(connection: sa.Connection, limit: int) -> list[HeadbandChoice]:
+    """Headbands to choose from, the last heard first."""
     lately = time.time() - _TOUCH_SECONDS
     sending = sa.select(tallies.c.device_id, tallies.c.summary).where(tallies.c.last_at > lately)
-    touches = ((id_, _decode_touch(text).touched_at) for id_, text in connection.execute(sending))
+    touches = ((id_, decode_brief(text).touched_at) for id_, text in connection.execute(sending))
     touched = {id_: {"touched_at": at} for id_, at in touches if at > lately}
     seen_at = sa.select(sa.func.max(tallies.c.last_at)).where(tallies.c.device_id == devices.c.id)
     column = sa.func.coalesce(seen_at.scalar_subquery(), 0).label("seen_at")
     query = sa.select(devices.c.id, devices.c.name, devices.c.paired_session_id, column)
     rows = connection.execute(query.order_by(column.desc()).limit(limit))
-    return [dict(row) | touched.get(row["id"], {}) for row in rows.mappings()]
+    return [cast(HeadbandChoice, {**row, **touched.get(row["id"], {})}) for row in rows.mappings()]
 
 
 def headcounts(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, int]:
@@ -224,7 +274,7 @@ def last_free_headband(connection: sa.Connection, participant_id: int) -> int | 
     return row.id if row is not None and row.paired_session_id is None else None
 
 
-def save_screens(connection: sa.Connection, reports: Mapping[int, dict[str, Any]]) -> None:
+def save_screens(connection: sa.Connection, reports: Mapping[int, ScreenStatus]) -> None:
     """Keep each participant's newest screen report."""
     update = participants.update().where(participants.c.id == sa.bindparam("participant"))
     # In order of id, as every change to several participants is, so that none can deadlock.
@@ -232,7 +282,7 @@ def save_screens(connection: sa.Connection, reports: Mapping[int, dict[str, Any]
     connection.execute(update, rows)
 
 
-def change(connection: sa.Connection, participant_id: int, **values: Any) -> None:
+def change(connection: sa.Connection, participant_id: int, **values: Unpack[Changes]) -> None:
     connection.execute(participants.update().where(participants.c.id == participant_id), values)
 
 

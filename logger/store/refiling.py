@@ -7,7 +7,7 @@ from logger.store.calibrations import calibrations
 from logger.store.experiments import experiments
 from logger.store.participants import Participant, pairings, participants, several, wearing_at
 from logger.store.schema import messages, packets, pending
-from logger.store.trials import reassign, trials
+from logger.store.trials import trials
 from logger.store.wearers import wearers
 
 #: Up to this many packets that are analysed again take their turn with live ones.
@@ -107,7 +107,8 @@ def move_packets(
 
 def _follow_pairings(connection: sa.Connection, person: Participant) -> None:
     worn = sa.select(pairings.c.device_id).where(wearing_at(person.id, trials.c.onset))
-    reassign(connection, person.id, worn.order_by(pairings.c.id.desc()).limit(1).scalar_subquery())
+    newest = worn.order_by(pairings.c.id.desc()).limit(1)
+    trial_queue.reassign(connection, person.id, newest.scalar_subquery())
     # A new revision voids the judgements that are being worked out, and has them calibrated again.
     revision = participants.c.revision + 1
     voiding = participants.update().filter_by(id=person.id)

@@ -11,11 +11,17 @@ from logger.store.schema import screens, upsert
 MOST_SCREENS = 500
 
 
+class Flickering(TypedDict):
+    """What the server itself reads of a report. The rest is only handed on."""
+
+    flickering: bool
+    frequencies: list[float]
+
+
 class LatestReport(TypedDict):
     key: str
     seen_at: float
-    #: JSON, which was checked on its way in and is only handed on.
-    report: object
+    report: Flickering
 
 
 def save_screens(connection: sa.Connection, latest: Sequence[LatestReport]) -> None:

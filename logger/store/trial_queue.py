@@ -5,15 +5,18 @@ verdict of any packet that bears on it. So it does not matter which comes first,
 loses no work. Servers may do the same work twice; `win` lets one of them store it.
 """
 
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
+import msgspec
 import sqlalchemy as sa
 
+from logger.store import records
 from logger.store.experiments import runs
-from logger.store.participants import participants
+from logger.store.participants import Changes, participants
+from logger.store.records import Record
 from logger.store.schema import BigId, belongs_to, metadata, packets
-from logger.store.trials import trials
+from logger.store.trials import PACKET_REACH, Judgement, is_own_packet, trials
 from logger.store.wearers import wearers
 
 judging = sa.Table(
@@ -27,10 +30,8 @@ judging = sa.Table(
 )
 
 
-class Task(NamedTuple):
-    id: int
-    participant_id: int
-    trial_id: int | None
+#: The ids of one participant's tasks, by their trial's id. None stands for free use.
+Tasks: TypeAlias = dict[int | None, list[int]]
 
 
 def queue_trials(connection: sa.Connection, trial_ids: Collection[int]) -> None:
@@ -59,12 +60,32 @@ def waiting(connection: sa.Connection) -> list[int]:
     return list(connection.scalars(_WAITING))
 
 
-def tasks(connection: sa.Connection, participant_ids: Collection[int]) -> list[Task]:
-    """Trials in the order in which they were shown, and then free use."""
-    return [Task(*row) for row in connection.execute(_TASKS, {"ids": list(participant_ids)})]
+def tasks(
+    connection: sa.Connection, participant_ids: Collection[int], most_trials: int
+) -> dict[int, Tasks]:
+    """For each participant: trials in the order in which they were shown, and then free use."""
+    queued: dict[int, Tasks] = {each: {} for each in participant_ids}
+    for task, person, trial in connection.execute(_TASKS, {"ids": list(participant_ids)}):
+        if trial in queued[person] or len(queued[person]) < most_trials:
+            queued[person].setdefault(trial, []).append(task)
+    return queued
 
 
-def win(connection: sa.Connection, participant_id: int, revision: int, **changes: Any) -> bool:
+def packets_of(
+    connection: sa.Connection, trial_ids: Collection[int], seconds: float
+) -> dict[int, list[Record]]:
+    """Each trial's packets, from its onset to the first that ends `seconds` after it or later.
+
+    A trial is absent until that packet is there. Later packets are ignored even if they have
+    arrived, so that a judgement made at once is the one that would be made next week.
+    """
+    found: dict[int, list[Record]] = {}
+    for row in connection.execute(_PACKETS, {"ids": list(trial_ids), "seconds": seconds}):
+        found.setdefault(row[-1], []).append(records.from_row(row[:-1]))
+    return found
+
+
+def win(connection: sa.Connection, participant_id: int, revision: int, changes: Changes) -> bool:
     """Take the right to store results that were worked out from this `revision`, with `changes`.
 
     Read the revision before the tasks, and the tasks before the packets. Call this in order
@@ -72,6 +93,39 @@ def win(connection: sa.Connection, participant_id: int, revision: int, **changes
     """
     values = {"participant": participant_id, "seen": revision, **changes}
     return connection.execute(_WIN, values).rowcount == 1
+
+
+def save_judgements(
+    connection: sa.Connection, judged: Sequence[tuple[int, Judgement, float]]
+) -> None:
+    """Store (trial id, judgement, when the last packet that it rests on ends)."""
+    rows = [
+        {
+            "trial": trial_id,
+            "watch_until": watch_until,
+            "judgement": msgspec.json.encode(judgement).decode(),
+            "device_target": judgement.device_target,
+            "reference_best": judgement.reference_best,
+            "reference_decision": judgement.reference_decision,
+            "refused": judgement.refused,
+        }
+        for trial_id, judgement, watch_until in judged
+    ]
+    if rows:
+        connection.execute(trials.update().where(trials.c.id == sa.bindparam("trial")), rows)
+
+
+def reassign(connection: sa.Connection, participant_id: int, worn: sa.ScalarSelect[int]) -> None:
+    """Give a participant's trials the headband that `worn` selects, voiding their judgements."""
+    own = trials.update().filter_by(participant_id=participant_id)
+    derived = ("judgement", "device_target", "reference_best", "reference_decision", "refused")
+    connection.execute(
+        own.where(trials.c.device_id.is_distinct_from(worn)).values(
+            device_id=worn,
+            watch_until=trials.c.onset + trials.c.duration + PACKET_REACH,
+            **dict.fromkeys(derived),
+        )
+    )
 
 
 def settle_calibration(connection: sa.Connection, participant_id: int, due: int | None) -> bool:
@@ -133,4 +187,19 @@ def _for_packets() -> sa.Insert:
     return judging.insert().from_select(_COLUMNS, sa.union(watching, in_free_use))
 
 
-_FOR_PACKETS = _for_packets()
+def _packets_query() -> sa.Select[Any]:
+    later, end = packets.alias(), trials.c.onset + sa.bindparam("seconds", type_=sa.Double)
+    reach = trials.c.onset + trials.c.duration + PACKET_REACH
+    closing = sa.select(sa.func.min(later.c.ends_at)).correlate(trials)
+    closing = closing.where(is_own_packet(later), later.c.ends_at.between(end, reach))
+    within = packets.c.ends_at.between(trials.c.onset, closing.scalar_subquery())
+    return (
+        records.select(samples=True)
+        .add_columns(trials.c.id)
+        .join(trials, is_own_packet(packets) & within)
+        .where(trials.c.id.in_(sa.bindparam("ids", expanding=True)))
+        .order_by(packets.c.ends_at, packets.c.id)
+    )
+
+
+_FOR_PACKETS, _PACKETS = _for_packets(), _packets_query()

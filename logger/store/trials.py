@@ -7,21 +7,16 @@ import msgspec
 import numpy as np
 import sqlalchemy as sa
 
-from logger.store import answer_queue, clock_steps, records
+from logger.store import answer_queue, clock_steps
 from logger.store.participants import participants
-from logger.store.records import Record
-from logger.store.schema import belongs_to, devices, metadata, packets, upsert
+from logger.store.schema import belongs_to, devices, metadata, upsert
 
 Kind: TypeAlias = Literal["target", "blank", "eyes-open", "eyes-closed"]
 
 #: Stands for "no target" among target indices: a blank trial's cue, or an abstention.
 NO_TARGET = -1
 #: The longest wait, in seconds after a trial, for the packet that holds its end.
-_PACKET_REACH = 60.0
-#: Why a trial is left out that has no EEG and no decision. A late packet can still mend it.
-NO_SIGNAL = "no-signal"
-#: A trial's packets are awaited for this many seconds before it counts as having none.
-_PATIENCE = 20.0
+PACKET_REACH = 60.0
 
 trials = sa.Table(
     "trials",
@@ -86,13 +81,10 @@ class Judgement(msgspec.Struct, frozen=True, kw_only=True):
     spectrum: tuple[float, ...] = ()
 
 
-class Trial(msgspec.Struct, frozen=True, kw_only=True):
+class ShownTrial(msgspec.Struct, frozen=True, kw_only=True):
     """One trial as it was shown. Times are seconds on the server's clock."""
 
-    session_id: int
     device_id: int | None
-    #: A session holds one trial for each key, so a repeat is stored once.
-    key: str
     #: Its place in the schedule, or among a file's markers.
     index: int
     onset: float
@@ -112,8 +104,6 @@ class Trial(msgspec.Struct, frozen=True, kw_only=True):
     dropped: int | None = None
     #: One word for why the trial is left out, such as "hidden" or "dropped-frames".
     invalid: str | None = None
-    #: Milliseconds from `onset` to each frame callback.
-    frame_log: Sequence[float] = ()
     #: These four are filled in on reading.
     id: int = 0
     device: str | None = None
@@ -121,19 +111,14 @@ class Trial(msgspec.Struct, frozen=True, kw_only=True):
     judgement: Judgement | None = None
 
 
-class TrialCount(NamedTuple):
-    """How many of a participant's trials had this cue and these decisions."""
+class Trial(ShownTrial, frozen=True, kw_only=True):
+    """With what the store keeps of it besides."""
 
-    participant_id: int
-    kind: str
-    cue: int | None
-    #: Why they are not scored: a trial's `invalid`, its judgement's `refused`, or `NO_SIGNAL`.
-    left_out: str | None
-    judged: bool
-    device_target: int | None
-    reference_best: int | None
-    reference_decision: int | None
-    trials: int
+    session_id: int
+    #: A session holds one trial for each key, so a repeat is stored once.
+    key: str
+    #: Milliseconds from `onset` to each frame callback.
+    frame_log: Sequence[float] = ()
 
 
 class Cue(NamedTuple):
@@ -194,20 +179,6 @@ def newest(connection: sa.Connection, session_id: int, limit: int) -> list[Trial
     )
 
 
-def packets_of(
-    connection: sa.Connection, trial_ids: Collection[int], seconds: float
-) -> dict[int, list[Record]]:
-    """Each trial's packets, from its onset to the first that ends `seconds` after it or later.
-
-    A trial is absent until that packet is there. Later packets are ignored even if they have
-    arrived, so that a judgement made at once is the one that would be made next week.
-    """
-    found: dict[int, list[Record]] = {}
-    for row in connection.execute(_PACKETS, {"ids": list(trial_ids), "seconds": seconds}):
-        found.setdefault(row[-1], []).append(records.from_row(row[:-1]))
-    return found
-
-
 def last_cued_session(connection: sa.Connection, device_id: int) -> int | None:
     """The session of a headband's newest valid trial with a cue on a screen."""
     query = sa.select(trials.c.session_id).where(
@@ -219,90 +190,8 @@ def last_cued_session(connection: sa.Connection, device_id: int) -> int | None:
     return connection.scalar(query.order_by(trials.c.onset.desc()).limit(1))
 
 
-def counts(connection: sa.Connection, session_id: int, now: float) -> list[TrialCount]:
-    """The counts behind every accuracy and confusion matrix of an experiment."""
-    columns = [
-        trials.c.participant_id,
-        trials.c.kind,
-        trials.c.cue,
-        _left_out(now).label("left_out"),
-        trials.c.judgement.is_not(None).label("judged"),
-        trials.c.device_target,
-        trials.c.reference_best,
-        trials.c.reference_decision,
-    ]
-    each = sa.select(*columns).where(trials.c.session_id == session_id).subquery()
-    query = sa.select(each, sa.func.count()).group_by(*each.c)
-    return [TrialCount._make(row) for row in connection.execute(query)]
-
-
-def left_out(connection: sa.Connection, ids: Collection[int], now: float) -> dict[int, str | None]:
-    """For each of these trials, `TrialCount.left_out`."""
-    query = sa.select(trials.c.id, _left_out(now)).where(trials.c.id.in_(ids))
-    return {row[0]: row[1] for row in connection.execute(query)}
-
-
-def kept_by(
-    connection: sa.Connection, session_id: int, participant_ids: Collection[int], now: float
-) -> dict[int, int]:
-    """For each index, how many of these participants have a trial that is not left out."""
-    query = sa.select(trials.c.index, sa.func.count(trials.c.participant_id.distinct())).where(
-        trials.c.session_id == session_id,
-        trials.c.participant_id.in_(participant_ids),
-        _left_out(now).is_(None),
-    )
-    return {row[0]: row[1] for row in connection.execute(query.group_by(trials.c.index))}
-
-
 def last_id(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.max(trials.c.id))) or 0
-
-
-def best_guesses(
-    connection: sa.Connection, participant_ids: Collection[int]
-) -> dict[tuple[int, int | None], list[tuple[int, int]]]:
-    """For each participant's and headband's id, the index and best guess of each decoded trial."""
-    columns = (
-        trials.c[name] for name in ("participant_id", "device_id", "index", "reference_best")
-    )
-    decoded = trials.c.participant_id.in_(participant_ids) & trials.c.reference_best.is_not(None)
-    found: dict[tuple[int, int | None], list[tuple[int, int]]] = {}
-    for person, device, index, best in connection.execute(sa.select(*columns).where(decoded)):
-        found.setdefault((person, device), []).append((index, best))
-    return found
-
-
-def reassign(connection: sa.Connection, participant_id: int, worn: sa.ScalarSelect[int]) -> None:
-    """Give a participant's trials the headband that `worn` selects, voiding their judgements."""
-    own = trials.update().filter_by(participant_id=participant_id)
-    derived = ("judgement", "device_target", "reference_best", "reference_decision", "refused")
-    connection.execute(
-        own.where(trials.c.device_id.is_distinct_from(worn)).values(
-            device_id=worn,
-            watch_until=trials.c.onset + trials.c.duration + _PACKET_REACH,
-            **dict.fromkeys(derived),
-        )
-    )
-
-
-def save_judgements(
-    connection: sa.Connection, judged: Sequence[tuple[int, Judgement, float]]
-) -> None:
-    """Store (trial id, judgement, when the last packet that it rests on ends)."""
-    rows = [
-        {
-            "trial": trial_id,
-            "watch_until": watch_until,
-            "judgement": msgspec.json.encode(judgement).decode(),
-            "device_target": judgement.device_target,
-            "reference_best": judgement.reference_best,
-            "reference_decision": judgement.reference_decision,
-            "refused": judgement.refused,
-        }
-        for trial_id, judgement, watch_until in judged
-    ]
-    if rows:
-        connection.execute(trials.update().where(trials.c.id == sa.bindparam("trial")), rows)
 
 
 _CUES = (
@@ -328,57 +217,27 @@ _SELECT = (
 )
 
 
-def _worn(table: sa.FromClause) -> sa.ColumnElement[bool]:
+def is_own_packet(table: sa.FromClause) -> sa.ColumnElement[bool]:
     """Whether a packet is from a trial's headband, session and clock."""
     owned = (table.c.session_id == trials.c.session_id) & (table.c.device_id == trials.c.device_id)
     return owned & clock_steps.same_side(table, trials)
 
 
-def _left_out(now: float) -> sa.ColumnElement[str | None]:
-    end = trials.c.onset + trials.c.duration
-    within = packets.c.ends_at.between(end, end + _PACKET_REACH)
-    unanswered = sa.case(
-        (trials.c.judgement.is_not(None) | trials.c.participant_id.is_(None), sa.null()),
-        # One that lies far ahead was shown before the clock was set back.
-        (end.between(now - _PATIENCE, now + _PATIENCE), sa.null()),
-        (~sa.exists().where(_worn(packets), within), NO_SIGNAL),
-    )
-    return sa.func.coalesce(trials.c.invalid, trials.c.refused, unanswered)
-
-
-def _packets_query() -> sa.Select[Any]:
-    later, end = packets.alias(), trials.c.onset + sa.bindparam("seconds", type_=sa.Double)
-    reach = trials.c.onset + trials.c.duration + _PACKET_REACH
-    closing = sa.select(sa.func.min(later.c.ends_at)).correlate(trials)
-    closing = closing.where(_worn(later), later.c.ends_at.between(end, reach))
-    within = packets.c.ends_at.between(trials.c.onset, closing.scalar_subquery())
-    return (
-        records.select(samples=True)
-        .add_columns(trials.c.id)
-        .join(trials, _worn(packets) & within)
-        .where(trials.c.id.in_(sa.bindparam("ids", expanding=True)))
-        .order_by(packets.c.ends_at, packets.c.id)
-    )
-
-
-_PACKETS = _packets_query()
-
-
-def _row(trial: Trial) -> dict[str, Any]:
+def _row(trial: Trial) -> dict[str, object]:
     return {name: getattr(trial, name) for name in _PLAIN} | {
         "frame_log": np.asarray(trial.frame_log, "<f4").tobytes(),
-        "watch_until": trial.onset + trial.duration + _PACKET_REACH,
+        "watch_until": trial.onset + trial.duration + PACKET_REACH,
     }
 
 
-def _load(connection: sa.Connection, conditions: list[Any], frame_logs: bool) -> list[Trial]:
+def _load(
+    connection: sa.Connection, conditions: list[sa.ColumnElement[bool]], frame_logs: bool
+) -> list[Trial]:
     query = _SELECT.add_columns(trials.c.frame_log) if frame_logs else _SELECT
-    return [_trial(dict(row)) for row in connection.execute(query.where(*conditions)).mappings()]
+    return [_trial(**row) for row in connection.execute(query.where(*conditions)).mappings()]
 
 
-def _trial(row: dict[str, Any]) -> Trial:
-    if row["judgement"] is not None:
-        row["judgement"] = msgspec.json.decode(row["judgement"], type=Judgement)
-    if "frame_log" in row:
-        row["frame_log"] = np.frombuffer(row["frame_log"], "<f4").astype(float).round(2).tolist()
-    return Trial(**row)
+def _trial(judgement: str | None, frame_log: bytes = b"", **plain: Any) -> Trial:
+    frames = np.frombuffer(frame_log, "<f4").astype(float).round(2).tolist() if frame_log else []
+    judged = None if judgement is None else msgspec.json.decode(judgement, type=Judgement)
+    return Trial(**plain, judgement=judged, frame_log=frames)

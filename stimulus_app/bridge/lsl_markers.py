@@ -16,7 +16,7 @@ from stimulus_app.bridge.lsl import load_lsl
 from stimulus_app.experiments import schedule
 from stimulus_app.experiments.decision_stream import decisions
 from stimulus_app.experiments.design import Design, stored_design
-from stimulus_app.experiments.feedback import Feedback
+from stimulus_app.experiments.feedback import FeedbackEvent, heard
 from stimulus_app.runtime.services import Services
 
 #: Markers are stamped with their own moment, and sent within this many seconds of it.
@@ -68,7 +68,7 @@ class MarkerOutlet:
             self._read_at = now
         lately = [m for each in self._showings for m in scheduled(each, self._since, now)]
         due = [marker for marker in lately if marker.key not in self._sent]
-        if feedback := [each for topic, batch in news if topic == "feedback" for each in batch]:
+        if feedback := heard(news):
             due += [Marker(now, text) for text in self._services.read(_decided, feedback)]
         self._sent = {marker.key for marker in lately}
         self._since = max(self._since, now - _LOOK_BACK)
@@ -124,15 +124,15 @@ def _events(
             yield min(onset + design.flicker, ended), index, "end", what
 
 
-def _decided(connection: Connection, feedback: list[Feedback]) -> list[str]:
-    people = participants.several(connection, {each["participant"] for each in feedback})
+def _decided(connection: Connection, feedback: list[FeedbackEvent]) -> list[str]:
+    people = participants.several(connection, {each.participant for each in feedback})
     orders = {person.id: person.cue_order for person in people}
     texts = []
     for decision in decisions(connection, feedback):
-        whose = _whose(decision["session_id"], orders[decision["participant_id"]])
-        trial = [] if decision["trial"] is None else [f"trial-{decision['trial']}"]
-        simulated = ["simulated"] * decision["simulated"]
-        texts.append(_text("decision", decision["label"] or "none", *whose, *trial, *simulated))
+        whose = _whose(decision.session_id, orders[decision.participant_id])
+        trial = [] if decision.trial is None else [f"trial-{decision.trial}"]
+        simulated = ["simulated"] * decision.simulated
+        texts.append(_text("decision", decision.label or "none", *whose, *trial, *simulated))
     return texts
 
 

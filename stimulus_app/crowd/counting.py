@@ -38,6 +38,10 @@ class RoundCount(msgspec.Struct, frozen=True, kw_only=True):
     simulated: bool = False
 
 
+class CountSoFar(RoundCount, frozen=True, kw_only=True):
+    opens: float
+
+
 class Voter(NamedTuple):
     """A paired participant, with the packets that they sent in time for a round."""
 
@@ -72,7 +76,7 @@ def count(game: Game, round_: Round, found: list[Voter]) -> RoundCount:
         reading.for_pooling(hall[0][0].stimulus.frequencies).target_p
         for reading in decode_each(hall)
     ]
-    simulated = any(voter.person.headband_simulated or voter.person.simulated for voter in found)
+    simulated = any(voter.person.has_simulated_signal for voter in found)
     if not ballots:
         return RoundCount(headbands=len(found), simulated=simulated)
     result = vote(ballots)

@@ -1,9 +1,7 @@
 """A game's state and the rules that change it. Each change is one transaction."""
 
-from typing import Any
-
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from logger import rounds
 from logger.rounds import Round
@@ -12,7 +10,7 @@ from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.games import Game
 from stimulus_app.crowd import maze
-from stimulus_app.crowd.counting import RoundCount
+from stimulus_app.crowd.counting import CountSoFar, RoundCount
 from stimulus_app.crowd.maze import Cell, Maze
 from stimulus_app.experiments import control
 from stimulus_app.experiments.presets import PRESETS
@@ -44,13 +42,31 @@ class State(msgspec.Struct, frozen=True, kw_only=True):
         return self.position == self.maze.goal
 
 
+class RoundResult(CountSoFar, frozen=True, kw_only=True, rename={"from_cell": "from"}):
+    session: str
+    session_id: int
+    round: int
+    closes: float
+    outcome: str
+    from_cell: Cell
+    to: Cell
+
+
 def state_of(game: Game) -> State:
     return msgspec.convert(game.state, State)
 
 
 def next_round(game: Game) -> Round | None:
     """The first round that has not been played."""
-    return rounds.first_after(game, game.state["settled_until"])
+    return rounds.first_after(game, state_of(game).settled_until)
+
+
+def last_results(connection: Connection, game: Game, most: int) -> list[RoundResult]:
+    """Those of the last few rounds in the present maze, oldest first."""
+    state = state_of(game)
+    after = max(state.played - most, state.played_before)
+    found = games.results(connection, game.experiment.session_id, after, most)
+    return msgspec.convert(found, list[RoundResult])
 
 
 def create(
@@ -65,7 +81,7 @@ def create(
     experiment = control.create(connection, DESIGN, None, now, follows)
     first = maze.make(*size, seed)
     state = State(seed=seed, maze=first, trail=(first.start,))
-    games.create(connection, experiment.session_id, round_seconds, msgspec.to_builtins(state))
+    games.create(connection, experiment.session_id, round_seconds, state)
     return experiment
 
 
@@ -76,12 +92,12 @@ def deal_new_maze(connection: Connection, session_id: int) -> None:
         return
     new = maze.make(state.maze.columns, state.maze.rows, state.seed + state.played)
     state = replace(state, maze=new, trail=(new.start,), played_before=state.played)
-    games.change(connection, session_id, state=msgspec.to_builtins(state))
+    games.change(connection, session_id, state=state)
 
 
 def play(
     connection: Connection, session_id: int, round_: Round, count: RoundCount
-) -> dict[str, Any] | None:
+) -> RoundResult | None:
     """Make a round's move and return its result; None if another server already has."""
     game = _held(connection, session_id)
     if game is None or next_round(game) != round_:
@@ -91,18 +107,18 @@ def play(
     if after.solved or after.idle_rounds == MOST_IDLE_ROUNDS:
         experiments.end_run(connection, session_id, _end_of_play(game, round_))
         after = replace(after, idle_rounds=0)
-    result = {
-        "session": game.experiment.name,
-        "session_id": session_id,
-        "round": after.played,
+    result = RoundResult(
+        **asdict(count),
         **round_._asdict(),
-        "outcome": _outcome(before, after, count),
-        "from": before.position,
-        "to": after.position,
-        **msgspec.structs.asdict(count),
-    }
+        session=game.experiment.name,
+        session_id=session_id,
+        round=after.played,
+        outcome=_outcome(before, after, count),
+        from_cell=before.position,
+        to=after.position,
+    )
     games.add_round(connection, session_id, after.played, result)
-    games.change(connection, session_id, state=msgspec.to_builtins(after))
+    games.change(connection, session_id, state=after)
     return result
 
 

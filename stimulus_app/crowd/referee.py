@@ -65,7 +65,7 @@ class Referee:
             return False
         count = services.offload(counting.count, game, round_, found)
         if result := services.write(rules.play, game.experiment.session_id, round_, count):
-            services.events.publish("moves", [result])
+            services.events.publish("moves", [msgspec.to_builtins(result)])
             services.events.publish("experiment", {})  # the move may have ended the flicker
             # After the move, so that the hall does not wait for it.
             services.write(counting.remember, services.offload(counting.learn, game, round_, found))
@@ -74,7 +74,7 @@ class Referee:
     def _count_so_far(self, game: Game, round_: Round) -> None:
         services, started = self._services, time.monotonic()
         count = services.offload(counting.count, game, round_, self._voters(game, round_))
-        so_far = msgspec.to_builtins(count) | {"opens": round_.opens}
+        so_far = counting.CountSoFar(**msgspec.structs.asdict(count), opens=round_.opens)
         services.write(games.change, game.experiment.session_id, count_so_far=so_far)
         services.events.publish("games", {})
         rest = _REST_RATIO * (time.monotonic() - started)

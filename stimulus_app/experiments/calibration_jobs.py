@@ -23,10 +23,8 @@ Fitted = list[tuple[Calibration, bytes | None]]
 
 def ready(connection: Connection, now: float) -> list[int]:
     """The ids of those whose calibration trials are over, and have changed since the last fit."""
-    due = participants.awaiting_calibration(connection)
-    running = experiments.several(connection, {person.session_id for person in due})
-    over = {key for key, experiment in running.items() if _trials_over(experiment, now)}
-    return [person.id for person in due if person.session_id in over]
+    due = participants.with_experiments(connection, participants.awaiting_calibration(connection))
+    return [person.id for person, experiment in due if _trials_over(experiment, now)]
 
 
 def work_out(database: Database, participant_id: int) -> tuple[Participant, Fitted] | None:

@@ -19,13 +19,10 @@ _CUT_SHORT = ("hidden", "stopped", "paused", "reloaded", "display", "clock")
 
 def alone(connection: Connection, key: str) -> Participant | None:
     """The holder of a key, if nobody else is in their session."""
-    places = participants.with_keys(connection, [key])
-    if not places or places[-1].simulated:
+    if (person := participants.holders(connection, [key]).get(key)) is None or person.simulated:
         return None
-    session_id = places[-1].session_id
-    return (
-        places[-1] if participants.headcounts(connection, [session_id])[session_id] == 1 else None
-    )
+    people = participants.headcounts(connection, [person.session_id])
+    return person if people.get(person.session_id) == 1 else None
 
 
 def first_unseen(connection: Connection, experiment: Experiment, person: Participant) -> int:

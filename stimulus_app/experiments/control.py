@@ -2,18 +2,31 @@
 
 import secrets
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Concatenate, ParamSpec, TypeVar
 
 import msgspec
+from werkzeug.exceptions import HTTPException
 
-from logger.store import experiments, names, participants, refiling, trial_queue, trials
+from logger.store import (
+    experiments,
+    names,
+    participants,
+    refiling,
+    trial_counts,
+    trial_queue,
+    trials,
+)
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
 from stimulus_app.experiments import pairing, schedule
 from stimulus_app.experiments.decoding.windows import LATENCY
 from stimulus_app.experiments.design import Design, stored_design
+from stimulus_app.runtime.services import services
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 MAX_PARTICIPANTS = 200
 #: Seconds from a start to the first cue, in which every screen gets the schedule.
@@ -25,12 +38,21 @@ _CODE_LETTERS = "23456789BCDFGHJKMNPQRSTVWXZ"
 _CODE_LENGTH = 6
 
 
-class ControlError(Exception):
-    """Something cannot be done. The message is one sentence, and `status` its HTTP code."""
+class ControlError(HTTPException):
+    """Something cannot be done. A request that meets this is answered with its one sentence."""
 
     def __init__(self, sentence: str, status: int = 409) -> None:
         super().__init__(sentence)
-        self.status = status
+        self.code = status
+
+
+def announced(
+    change: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+) -> T:
+    """Write for a request, and have every server bring its screens up to date."""
+    result = services().write(change, *args, **kwargs)
+    services().events.publish("experiment", {})
+    return result
 
 
 def create(
@@ -52,23 +74,22 @@ def create(
     return held(connection, session_id)
 
 
-def held(connection: Connection, session_id: int) -> Experiment:
-    """An experiment that no other server can change until this transaction ends."""
-    experiment = experiments.hold(connection, session_id)
-    if experiment is None:
-        raise no_such_experiment()
+def find(connection: Connection, session_id: int) -> Experiment:
+    if (experiment := experiments.get(connection, session_id)) is None:
+        raise ControlError("There is no such experiment; it may have been deleted.", 404)
     return experiment
 
 
-def no_such_experiment() -> ControlError:
-    return ControlError("There is no such experiment; it may have been deleted.", 404)
+def held(connection: Connection, session_id: int) -> Experiment:
+    """An experiment that no other server can change until this transaction ends."""
+    return experiments.hold(connection, session_id) or find(connection, session_id)
 
 
 def act(connection: Connection, session_id: int, action: str, now: float) -> None:
     """Carry out one of `forms.Action`. A repeat changes nothing."""
     experiment = held(connection, session_id)
     if action == "stop":
-        _stop(connection, experiment, now)
+        experiments.stop(connection, experiment, now)
     elif action == "pause":
         if schedule.current_run(experiment, now):
             experiments.set_over_at(connection, session_id, None)
@@ -102,13 +123,19 @@ def join(
 
 
 def enrol(
-    connection: Connection, session_id: int, name: str | None, now: float, **details: Any
+    connection: Connection,
+    session_id: int,
+    name: str | None,
+    now: float,
+    claimed_headband: str | None = None,
+    simulated: bool = False,
 ) -> Participant:
     """Add a participant, with a new key."""
     _refuse_if_stopped(held(connection, session_id))
     if participants.headcounts(connection, [session_id]).get(session_id, 0) >= MAX_PARTICIPANTS:
         raise ControlError(f"This session is full, at {MAX_PARTICIPANTS}; remove someone first.")
-    return participants.add(connection, session_id, secrets.token_urlsafe(16), name, now, **details)
+    key = secrets.token_urlsafe(16)
+    return participants.add(connection, session_id, key, name, now, claimed_headband, simulated)
 
 
 def member(connection: Connection, session_id: int, participant_id: int) -> Participant:
@@ -141,8 +168,9 @@ def exchange(connection: Connection, session_id: int, one: int, other: int) -> N
 
 def recognise(connection: Connection, person: Participant, came_before: bool) -> None:
     """Say whether the earlier calibrations under a participant's name are theirs."""
-    changes = {"came_before": came_before, "revision": person.revision + 1}
-    participants.change(connection, person.id, **changes)
+    participants.change(
+        connection, person.id, came_before=came_before, revision=person.revision + 1
+    )
     trial_queue.judge_again(connection, person.id)
 
 
@@ -152,11 +180,6 @@ def turn_away(connection: Connection, session_id: int, participant_id: int, now:
     if trials.in_session(connection, session_id, participant_id=person.id):
         raise ControlError("This participant has trials; use “Delete their data” to remove them.")
     participants.remove(connection, person, now)
-
-
-def _stop(connection: Connection, experiment: Experiment, now: float) -> None:
-    experiments.stop(connection, experiment.session_id, now)
-    experiments.set_over_at(connection, experiment.session_id, min(experiment.over_at or now, now))
 
 
 def _refuse_if_stopped(experiment: Experiment) -> None:
@@ -190,7 +213,7 @@ def lacking(connection: Connection, experiment: Experiment, now: float) -> list[
 def _whole(connection: Connection, experiment: Experiment, now: float) -> set[int]:
     people = participants.in_session(connection, experiment.session_id)
     wearing = [person.id for person in people if person.last_device_id is not None]
-    kept = trials.kept_by(connection, experiment.session_id, wearing, now)
+    kept = trial_counts.kept_by(connection, experiment.session_id, wearing, now)
     return {index for index, count in kept.items() if count == len(wearing)}
 
 
@@ -230,14 +253,10 @@ def _new_code(connection: Connection) -> str:
 
 
 def _take_over(connection: Connection, former: int, session_id: int, now: float) -> None:
-    _stop(connection, held(connection, former), now)
+    experiments.stop(connection, held(connection, former), now)
     for person in participants.in_session(connection, former):
-        details: dict[str, Any] = {
-            "claimed_headband": person.claimed_headband,
-            "simulated": person.simulated,
-            "came_before": person.came_before,
-        }
-        moved = participants.add(connection, session_id, person.key, person.name, now, **details)
+        details = person.claimed_headband, person.simulated, person.came_before
+        moved = participants.add(connection, session_id, person.key, person.name, now, *details)
         # The headband that they wore last, which a stopped session may have let go of.
         device_id = person.device_id or participants.last_free_headband(connection, person.id)
         participants.pair(connection, moved, device_id, now)

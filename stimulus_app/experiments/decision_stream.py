@@ -1,17 +1,19 @@
 """Decisions for other programs: each packet's verdict, each person's choice, each round's move."""
 
 import time
-from collections.abc import Collection, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
-from logger.store import experiments, participants
+import msgspec
+
+from logger.store import participants
 from logger.store.database import Connection
+from logger.store.experiments import Experiment
+from logger.store.participants import Participant
 from stimulus_app.experiments.design import stored_design
-from stimulus_app.experiments.feedback import Feedback
+from stimulus_app.experiments.feedback import FeedbackEvent, heard
 from stimulus_app.runtime.services import Services
 from stimulus_app.web.sockets import LiveSocket
-
-Message: TypeAlias = dict[str, Any]
 
 VERSION = 1
 #: The topic behind each type of message.
@@ -19,8 +21,27 @@ TOPICS = {"verdict": "verdicts", "decision": "feedback", "move": "moves"}
 #: Messages are skipped while a client has this many bytes unsent.
 MOST_UNSENT = 2**20
 _HEARTBEAT_SECONDS = 5
-_OF_FEEDBACK = frozenset({"time", "target", "best", "correct", "message", "problem"})
+_OF_FEEDBACK = ("time", "target", "best", "correct", "message", "problem")
 _NOT_IN_THE_API = frozenset({"device_id", "session_id", "ends_at", "duration"})
+
+
+class DecisionMessage(msgspec.Struct, frozen=True, tag="decision"):
+    """Feedback with names in place of the ids that only this store knows."""
+
+    session: str
+    session_id: int
+    participant: str
+    participant_id: int
+    device: str | None
+    simulated: bool
+    trial: int | None
+    label: str | None
+    time: float
+    target: int | None
+    best: int | None
+    correct: bool | None
+    problem: str | None
+    message: str | None
 
 
 def serve(
@@ -49,40 +70,34 @@ def serve(
             socket.receive(timeout=0)
 
 
-def _messages(services: Services, events: list[tuple[str, Any]]) -> Iterator[Message]:
+def _messages(services: Services, events: list[tuple[str, Any]]) -> Iterator[Mapping[str, object]]:
     for topic, batch in events:
         if topic == "verdicts":
             for packet in batch:
                 fields = {key: value for key, value in packet.items() if key not in _NOT_IN_THE_API}
                 yield {"type": "verdict", **fields}
         elif topic == "feedback":
-            yield from services.read(decisions, batch)
+            yield from msgspec.to_builtins(services.read(decisions, heard([(topic, batch)])))
         else:
             yield from ({"type": "move", **result} for result in batch)
 
 
-def decisions(connection: Connection, batch: list[Feedback]) -> list[Message]:
-    """Feedback with names in place of the ids that only this store knows."""
-    people = {p.id: p for p in participants.several(connection, {f["participant"] for f in batch})}
-    sessions = experiments.several(connection, {feedback["session"] for feedback in batch})
-    messages = []
-    for feedback in batch:
-        person, experiment = people.get(feedback["participant"]), sessions.get(feedback["session"])
-        if person is None or experiment is None:
-            continue
-        labels, target = stored_design(experiment.design).labels, feedback["target"]
-        messages.append(
-            {
-                "type": "decision",
-                "session": experiment.name,
-                "session_id": experiment.session_id,
-                "participant": person.name,
-                "participant_id": person.id,
-                "device": person.headband,
-                "simulated": bool(person.simulated or person.headband_simulated),
-                "trial": feedback["index"],
-                "label": None if target is None else labels[target],
-                **{key: value for key, value in feedback.items() if key in _OF_FEEDBACK},
-            }
-        )
-    return messages
+def decisions(connection: Connection, batch: list[FeedbackEvent]) -> list[DecisionMessage]:
+    """Those of the participants who are still there."""
+    people = participants.several(connection, {news.participant for news in batch})
+    present = {pair[0].id: pair for pair in participants.with_experiments(connection, people)}
+    return [_named(n, *present[n.participant]) for n in batch if n.participant in present]
+
+
+def _named(news: FeedbackEvent, person: Participant, experiment: Experiment) -> DecisionMessage:
+    return DecisionMessage(
+        session=experiment.name,
+        session_id=experiment.session_id,
+        participant=person.name,
+        participant_id=person.id,
+        device=person.headband,
+        simulated=person.has_simulated_signal,
+        trial=news.index,
+        label=None if news.target is None else stored_design(experiment.design).labels[news.target],
+        **{name: getattr(news, name) for name in _OF_FEEDBACK},
+    )

@@ -13,20 +13,20 @@ T = TypeVar("T")
 
 MAX_PERSON_NAME = 40
 MAX_SIMULATED = 100
-_Id = Annotated[int, Meta(ge=1, lt=2**31)]
+Id = Annotated[int, Meta(ge=1, lt=2**31)]
 _Token = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 
 
-class _Form(msgspec.Struct, forbid_unknown_fields=True):
+class Form(msgspec.Struct, forbid_unknown_fields=True):
     pass
 
 
-class NewExperiment(_Form):
+class NewExperiment(Form):
     design: Any = None
     preset: str | None = None
     name: str | None = None
     #: The id of an experiment whose participants move on to this one.
-    follows: _Id | None = None
+    follows: Id | None = None
 
     def __post_init__(self) -> None:
         if (self.design is None) == (self.preset is None):
@@ -34,11 +34,11 @@ class NewExperiment(_Form):
         self.name = _name(self.name, "name")
 
 
-class Action(_Form):
+class Action(Form):
     action: Literal["start", "pause", "stop", "repeat", "free", "open", "close", "accept"]
 
 
-class Joining(_Form):
+class Joining(Form):
     code: Annotated[str, Meta(max_length=40)]
     name: str | None = None
     headband: str | None = None
@@ -50,7 +50,7 @@ class Joining(_Form):
         self.name, self.headband = _person(self.name), _name(self.headband, "headband")
 
 
-class NewParticipants(_Form):
+class NewParticipants(Form):
     name: str | None = None
     simulated: Annotated[int, Meta(ge=0, le=MAX_SIMULATED)] = 0
 
@@ -58,14 +58,14 @@ class NewParticipants(_Form):
         self.name = _person(self.name)
 
 
-class ParticipantChange(_Form):
+class ParticipantChange(Form):
     name: str | None = None
     #: Null takes their headband away.
     headband: str | msgspec.UnsetType | None = msgspec.UNSET
     #: Whether the earlier calibrations under their name are theirs.
     came_before: bool | None = None
     #: The id of the participant whose headband they have really been wearing.
-    swap_with: _Id | None = None
+    swap_with: Id | None = None
 
     def __post_init__(self) -> None:
         self.name = _person(self.name)

@@ -28,17 +28,15 @@ class Interruptions:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._news = services.events.subscribe("experiment", limit=1)
-        self._latest: Lapse | None = None
+        self._latest: Interruption | None = None
         #: The experiments and games that wait to be resumed after an interruption.
         self.paused: list[Experiment] = []
 
     @property
     def lately(self) -> Interruption | None:
         """What this server itself went through in the last few minutes."""
-        lapse = self._latest
-        if lapse is None or abs(time.time() - lapse.noticed_at) > _TELL_OF_LAPSE:
-            return None
-        return Interruption(lapse.cause, lapse.seconds, lapse.noticed_at)
+        why = self._latest
+        return why if why and abs(time.time() - why.noticed_at) <= _TELL_OF_LAPSE else None
 
     def step(self) -> None:
         services = self._services
@@ -52,10 +50,10 @@ class Interruptions:
         self._news.take(_TURN_SECONDS)
 
     def deal_with(self, lapse: Lapse) -> None:
-        services = self._services
-        if lapse.cause != "off" and lapse != self._latest:
-            self._latest = lapse
-            _log.warning("%s", sentence(Interruption(lapse.cause, lapse.seconds, lapse.noticed_at)))
+        services, why = self._services, Interruption(lapse.cause, lapse.seconds, lapse.noticed_at)
+        if lapse.cause != "off" and why != self._latest:
+            self._latest = why
+            _log.warning("%s", sentence(why))
         if lapse.cause == "clock-back" or services.read(experiments.with_open_run):
             services.write(pause, lapse)
             self.paused = services.read(awaiting_resume, time.time())

@@ -19,7 +19,6 @@ _OPEN_SECONDS = 12 * 3600
 _NEWEST = 50
 #: Someone with no trials whose screen has been gone this long has left their headband behind.
 _GONE_SECONDS = 15
-_OVER = ("stopped", "finished")
 
 
 def is_sealed(secret: bytes, headband: str, label: str) -> bool:
@@ -38,7 +37,7 @@ def open_code(connection: Connection, printed: str, now: float) -> str | None:
         each.code
         for each in experiments.newest(connection, _NEWEST)
         if each.joinable
-        and schedule.status(each, now) not in _OVER
+        and not schedule.is_over(each, now)
         and (each.code == printed or now - each.created_at < _OPEN_SECONDS)
     ]
     if printed in codes:
@@ -50,12 +49,12 @@ def join(connection: Connection, secret: bytes, form: Joining, now: float) -> Pa
     """Let in the holder of a label, or find them again by their `key`, and pair them."""
     if form.headband is None or not is_sealed(secret, form.headband, form.label or ""):
         raise ControlError("This label was not printed by this server; join by the code.", 403)
-    places = participants.with_keys(connection, [form.key]) if form.key else []
-    person = places[-1] if places else control.join(connection, form.code, form.name, None, now)
+    known = participants.holders(connection, [form.key]).get(form.key) if form.key else None
+    person = known or control.join(connection, form.code, form.name, None, now)
     device_id = names.device_id(connection, form.headband)
     device_id = device_id or names.ensure_device(connection, form.headband)
-    for holder in participants.paired(connection):
-        if holder.device_id == device_id and _keeps_it(connection, holder, person, now):
+    for holder in participants.wearing(connection, device_id):
+        if _keeps_it(connection, holder, person, now):
             raise ControlError(
                 f"Someone else is paired with {form.headband}; check the label, or join anyway "
                 "and tell the researcher."
@@ -73,9 +72,9 @@ def _keeps_it(connection: Connection, holder: Participant, asker: Participant, n
     if holder.id == asker.id:
         return False
     session = experiments.get(connection, holder.session_id)
-    is_over = session is None or schedule.status(session, now) in _OVER
+    is_over = session is None or schedule.is_over(session, now)
     if is_over and holder.session_id != asker.session_id:
         return False
-    seen_at = max(holder.joined_at, (holder.screen or {}).get("seen_at", 0))
+    seen_at = max(holder.joined_at, holder.screen_seen_at)
     shown = trials.in_session(connection, holder.session_id, participant_id=holder.id)
     return now - seen_at < _GONE_SECONDS or bool(shown)

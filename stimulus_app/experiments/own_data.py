@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from logger.store import experiments, participants, tallies, trials
+from logger.store import participants, tallies, trial_counts, trials
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
-from logger.store.tallies import Stored, Tally
-from logger.store.trials import TrialCount
+from logger.store.tallies import Tally
+from logger.store.trial_counts import TrialCount
 from stimulus_app.analysis import answers
 from stimulus_app.experiments import schedule, scores
 from stimulus_app.experiments.decoding import eyes
@@ -48,27 +48,24 @@ class Watched(NamedTuple):
 
 def of_keys(connection: Connection, keys: Collection[str], now: float) -> dict[str, Watched]:
     """For each key that is known."""
-    people = {person.key: person for person in participants.with_keys(connection, keys)}.values()
-    running = experiments.several(connection, {person.session_id for person in people})
+    people = participants.holders(connection, keys).values()
+    present = participants.with_experiments(connection, people)
     paired_at = participants.paired_since(connection, [person.id for person in people])
     sent = tallies.several(connection, {(p.last_device_id or 0, p.session_id) for p in people})
-    over = {
-        session_id: trials.counts(connection, session_id, now)
-        for session_id, each in running.items()
-        if schedule.status(each, now) in ("finished", "stopped")
-    }
+    ended = {each.session_id for _, each in present if schedule.is_over(each, now)}
+    over = {session_id: trial_counts.counts(connection, session_id, now) for session_id in ended}
     found = {}
-    for person in (each for each in people if each.session_id in running):
-        experiment, since = running[person.session_id], paired_at.get(person.id)
-        stored: Stored = sent[person.last_device_id or 0, person.session_id]
-        counted = over.get(person.session_id)
+    for person, experiment in present:
+        since = paired_at.get(person.id)
+        stored = sent[person.last_device_id or 0, person.session_id]
+        counted = over[person.session_id][person.id] if person.session_id in over else None
         own = Own(
             session=experiment.name,
             session_id=person.session_id,
             participant_id=person.id,
             simulated=bool(person.headband_simulated),
             headband=_link(connection, stored.tally, since, now) if counted is None else None,
-            score=None if counted is None else _score(connection, experiment, person, counted),
+            score=_score(connection, experiment, person, counted) if counted else None,
             test=progress.of(connection, experiment, person, now),
         )
         found[person.key] = Watched(own, person.last_device_id, since, stored.revision)
@@ -93,18 +90,15 @@ def _score(
     counted: Sequence[TrialCount],
 ) -> str | None:
     design = stored_design(experiment.design)
-    own = [count for count in counted if count.participant_id == person.id]
-    if not own:
-        return None
     if design.mode == "cued":
-        return _cued_score(design, own)
+        return _cued_score(design, counted)
     alpha = eyes.answer(trials.in_session(connection, person.session_id, participant_id=person.id))
     return alpha["sentence"]
 
 
 def _cued_score(design: Design, own: Sequence[TrialCount]) -> str | None:
-    scored, tally = scores.accuracies(design, own), scores.tally(own)
-    waiting, left_out = tally["waiting"], sum(tally["left_out"].values())
+    scored = scores.of(design, own)
+    waiting, left_out = scored["waiting"], sum(scored["left_out"].values())
     score = scored["reference"] or scored["device"]
     if score is None:
         return "None of your trials could be scored" + (" yet." if waiting else ".")

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import TypedDict
 
 import numpy as np
 
 from decoder import metrics
-from logger.store import experiments, names, participants, refiling, trials
+from logger.store import names, participants, refiling, trial_counts
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -27,7 +27,7 @@ _SWAP_FALSE_ALARM = 0.005
 _FEWEST_TRIALS = 5
 
 
-class SuspectedSwap(NamedTuple):
+class SuspectedSwap(TypedDict):
     """One participant's headband follows another's cues."""
 
     participant: int
@@ -68,17 +68,13 @@ def claimed_headbands(connection: Connection, people: Sequence[Participant]) -> 
 
 def overdue(connection: Connection, now: float) -> list[Participant]:
     """Those who hold a headband in an experiment in which nothing has happened for too long."""
-    paired = participants.paired(connection)
-    running = experiments.several(connection, {person.session_id for person in paired})
-    active = participants.last_paired_at(connection, running)
-    for person in paired:
-        experiment = running[person.session_id]
+    paired = participants.with_experiments(connection, participants.paired(connection))
+    active = participants.last_paired_at(connection, {person.session_id for person, _ in paired})
+    for person, experiment in paired:
         run = schedule.current_run(experiment, now)
         if (run and run.steady) or _is_unbegun_test(experiment):
-            seen_at = (person.screen or {}).get("seen_at", 0)
-            active[person.session_id] = max(active.get(person.session_id, 0), seen_at)
-    idle = {key for key, each in running.items() if _has_lapsed(each, active.get(key, 0), now)}
-    return [person for person in paired if person.session_id in idle]
+            active[person.session_id] = max(active.get(person.session_id, 0), person.screen_seen_at)
+    return [p for p, each in paired if _has_lapsed(each, active.get(p.session_id, 0), now)]
 
 
 def release_headbands(connection: Connection, now: float) -> None:
@@ -98,7 +94,7 @@ def swaps(
     if not doubted or len(people) < 2 or len(design.labels) < 2:
         return []
     cues = np.array([schedule.cues(design, person.cue_order) for person in people])
-    guesses = trials.best_guesses(connection, doubted)
+    guesses = trial_counts.best_guesses(connection, doubted)
     # For each person's headband, how many of its guesses are each person's cue.
     matches, counts = np.zeros((len(people), len(people)), int), np.zeros(len(people), int)
     for row, person in enumerate(people):
@@ -115,7 +111,13 @@ def swaps(
         p_value = min(metrics.chance_p_value(int(k), int(n), len(design.labels)) for k, n in views)
         if hits > own_hits and p_value <= level:
             found.append(
-                SuspectedSwap(people[one].id, people[other].id, *map(int, (hits, own_hits, tried)))
+                SuspectedSwap(
+                    participant=people[one].id,
+                    follows=people[other].id,
+                    matches=int(hits),
+                    own=int(own_hits),
+                    trials=int(tried),
+                )
             )
     return found
 

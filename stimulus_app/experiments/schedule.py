@@ -133,6 +133,10 @@ def status(experiment: Experiment, now: float) -> Status:
     return "running" if run.ended_at is None else "paused"
 
 
+def is_over(experiment: Experiment, now: float) -> bool:
+    return status(experiment, now) in ("finished", "stopped")
+
+
 def current_run(experiment: Experiment, now: float) -> Run | None:
     """The run that screens are showing, or are about to."""
     return experiment.runs[-1] if status(experiment, now) == "running" else None

@@ -2,24 +2,50 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from decoder import metrics
 from decoder.checks.findings import FINDINGS
-from logger.store.trials import NO_TARGET, TrialCount
+from logger.store.trial_counts import TrialCount
+from logger.store.trials import NO_TARGET
 from stimulus_app.experiments.decoding.windows import what_to_fix
 from stimulus_app.experiments.design import Design
 
 _Answer = Callable[[TrialCount], int | None]
 
 
-def tally(counted: Sequence[TrialCount]) -> dict[str, Any]:
-    """How many trials were recorded, and what became of each: the other counts add up to that.
+class Accuracy(TypedDict):
+    trials: int
+    correct: int
+    accuracy: float
+    interval: tuple[float, float]
+    p_value: float
+    itr: float
+    #: From `in_full`: how it does when it names a target, and on the trials with no flicker.
+    confusion: NotRequired[list[list[int]]]
+    named: NotRequired[int]
+    named_correct: NotRequired[int]
+    blanks: NotRequired[int]
+    false_alarms: NotRequired[int]
 
-    One is `undecoded` if it has signal but no decoder yet, as while codes are calibrated.
-    """
+
+class TrialScores(TypedDict):
+    """How many trials were recorded, and what became of each: the other counts add up to that."""
+
+    recorded: int
+    scored: int
+    #: With signal but no decoder yet, as while codes are calibrated.
+    undecoded: int
+    waiting: int
+    left_out: dict[str, int]
+    #: The headband's own decision and the reference's best guess, on valid cued trials.
+    device: Accuracy | None
+    reference: Accuracy | None
+
+
+def of(design: Design, counted: Sequence[TrialCount]) -> TrialScores:
     left_out: Counter[str] = Counter()
     for count in counted:
         if count.left_out is not None:
@@ -31,39 +57,28 @@ def tally(counted: Sequence[TrialCount]) -> dict[str, Any]:
         "undecoded": sum(count.trials for count in judged if not _is_scored(count)),
         "waiting": sum(c.trials for c in counted if c.left_out is None and not c.judged),
         "left_out": dict(left_out),
-    }
-
-
-def refusals(counted: Sequence[TrialCount]) -> list[str]:
-    """For each finding for which the gate refused trials: how many, and what to fix."""
-    recorded, on_screen = sum(count.trials for count in counted), ("late", "dropped-frames")
-    return [
-        f"{trials} of {recorded} trials were refused, and are neither scored nor calibrated on. "
-        + what_to_fix(code)
-        for code, trials in sorted(tally(counted)["left_out"].items())
-        if code in FINDINGS and code not in on_screen
-    ]
-
-
-def accuracies(design: Design, counted: Sequence[TrialCount]) -> dict[str, Any]:
-    """The headband's own decision and the reference's best guess, scored on valid cued trials."""
-    return {
         "device": _accuracy(design, counted, lambda count: count.device_target),
         "reference": _accuracy(design, counted, lambda count: count.reference_best),
     }
 
 
-def in_full(design: Design, counted: Sequence[TrialCount]) -> dict[str, Any]:
-    """`accuracies`, with how each does when it names a target, and the confusion matrices."""
-    scores, targets = accuracies(design, counted), len(design.labels)
-    decisions: dict[str, _Answer] = {
-        "device": lambda count: count.device_target,
-        "reference": lambda count: count.reference_decision,
-    }
-    for who, decision in decisions.items():
-        if scores[who] is not None:
-            scores[who] |= _when_naming(_confusion(counted, decision, targets))
+def in_full(design: Design, counted: Sequence[TrialCount]) -> TrialScores:
+    """The same with the confusion matrices."""
+    scores, targets = of(design, counted), len(design.labels)
+    _add_confusion(scores["device"], counted, lambda count: count.device_target, targets)
+    _add_confusion(scores["reference"], counted, lambda count: count.reference_decision, targets)
     return scores
+
+
+def refusals(scores: TrialScores) -> list[str]:
+    """For each finding for which the gate refused trials: how many, and what to fix."""
+    recorded, on_screen = scores["recorded"], ("late", "dropped-frames")
+    return [
+        f"{trials} of {recorded} trials were refused, and are neither scored nor calibrated on. "
+        + what_to_fix(code)
+        for code, trials in sorted(scores["left_out"].items())
+        if code in FINDINGS and code not in on_screen
+    ]
 
 
 def _is_scored(count: TrialCount) -> bool:
@@ -71,9 +86,7 @@ def _is_scored(count: TrialCount) -> bool:
     return decided or count.kind in ("eyes-open", "eyes-closed")
 
 
-def _accuracy(
-    design: Design, counted: Sequence[TrialCount], answer: _Answer
-) -> dict[str, Any] | None:
+def _accuracy(design: Design, counted: Sequence[TrialCount], answer: _Answer) -> Accuracy | None:
     cued = [c for c in counted if c.cue is not None and answer(c) is not None]
     trials, targets = sum(count.trials for count in cued), len(design.labels)
     if not trials:
@@ -89,20 +102,17 @@ def _accuracy(
     }
 
 
-def _confusion(counted: Sequence[TrialCount], decision: _Answer, targets: int) -> np.ndarray:
+def _add_confusion(
+    score: Accuracy | None, counted: Sequence[TrialCount], decision: _Answer, targets: int
+) -> None:
     """Cues by decisions. The last row is the blank trials, and the last column "no target"."""
+    if score is None:
+        return
     counts = np.zeros((targets + 1, targets + 1), dtype=int)
     for count in counted:
         if (decided := decision(count)) is not None:
             counts[NO_TARGET if count.cue is None else count.cue, decided] += count.trials
-    return counts
-
-
-def _when_naming(confusion: np.ndarray) -> dict[str, Any]:
-    return {
-        "confusion": confusion.tolist(),
-        "named": int(confusion[:-1, :-1].sum()),
-        "named_correct": int(confusion[:-1, :-1].trace()),
-        "blanks": int(confusion[-1].sum()),
-        "false_alarms": int(confusion[-1, :-1].sum()),
-    }
+    named, blank = counts[:-1, :-1], counts[-1]
+    score["confusion"] = counts.tolist()
+    score["named"], score["named_correct"] = int(named.sum()), int(named.trace())
+    score["blanks"], score["false_alarms"] = int(blank.sum()), int(blank[:-1].sum())

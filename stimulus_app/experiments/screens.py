@@ -2,16 +2,17 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
-import msgspec
 from gevent.lock import Semaphore
+from msgspec.structs import asdict, replace
 
 from logger.store import participants
+from logger.store.participants import Participant, ScreenStatus
 from stimulus_app.experiments import feedback, trial_records
 from stimulus_app.experiments.design import stored_design
-from stimulus_app.experiments.screen_states import screen_states
-from stimulus_app.experiments.trial_records import Status, TrialRecord
+from stimulus_app.experiments.screen_states import ScreenState, screen_states
+from stimulus_app.experiments.trial_records import StatusMessage, TrialRecord
 from stimulus_app.runtime.gathering import Gathering
 from stimulus_app.runtime.services import Services
 from stimulus_app.web.rate_limit import RateLimit
@@ -22,8 +23,6 @@ MOST_SOCKETS = 4
 #: States are read again this often, in case news of a change was lost between servers.
 _RESYNC_SECONDS = 2.0
 _UNKNOWN_KEY = "This link is no longer valid; join again with the session's code."
-#: The parts of a state that feedback keeps up to date.
-_FROM_FEEDBACK = {"message": "", "speed": None, "problem": None, "burst": None}
 
 
 @dataclass(eq=False)
@@ -35,8 +34,8 @@ class _Screen:
     wants_feedback: bool = False
     #: Whether it was last told that something needs fixing.
     has_problem: bool = False
-    #: The last state that it was sent, without `_FROM_FEEDBACK`.
-    state: dict[str, Any] | None = None
+    #: The last state that it was sent, without what feedback keeps up to date.
+    state: ScreenState | None = None
 
 
 class Screens:
@@ -51,7 +50,7 @@ class Screens:
         self._reading = Semaphore()
         #: All screens end a trial together, so their records share one commit.
         self.records: Gathering[tuple[str, TrialRecord]] = Gathering(self._save_records)
-        self.statuses: Gathering[tuple[int, dict[str, Any]]] = Gathering(
+        self.statuses: Gathering[tuple[int, ScreenStatus]] = Gathering(
             lambda latest: services.write(participants.save_screens, dict(latest)),
             seconds_apart=0.5,
         )
@@ -73,10 +72,10 @@ class Screens:
     def leave(self, socket: LiveSocket) -> None:
         self._screens.pop(socket, None)
 
-    def report(self, socket: LiveSocket, status: Status) -> None:
+    def report(self, socket: LiveSocket, status: StatusMessage) -> None:
         screen = self._screens[socket]
         if not screen.simulated:
-            report = msgspec.structs.asdict(status) | {"seen_at": time.time()}
+            report = cast(ScreenStatus, asdict(status) | {"seen_at": time.time()})
             self.statuses.put((screen.participant_id, report), key=screen.participant_id)
 
     def record(self, socket: LiveSocket, record: TrialRecord) -> str | None:
@@ -100,15 +99,15 @@ class Screens:
                     screen.socket.close()
 
     def send_feedback(self) -> None:
-        news = [each for _, batch in self._feedback.take() for each in batch]
+        news = feedback.heard(self._feedback.take())
         listening: dict[int, list[_Screen]] = {}
         for screen in self._screens.values():
             listening.setdefault(screen.participant_id, []).append(screen)
         for each in news:
-            for screen in listening.get(each["participant"], ()):
-                if screen.wants_feedback or screen.has_problem or each["problem"]:
-                    screen.socket.send(feedback.for_screen(each, screen.wants_feedback))
-                screen.has_problem = bool(each["problem"])
+            for screen in listening.get(each.participant, ()):
+                if screen.wants_feedback or screen.has_problem or each.problem:
+                    screen.socket.send(each.for_screen(screen.wants_feedback))
+                screen.has_problem = bool(each.problem)
 
     def _save_records(self, received: list[tuple[str, TrialRecord]]) -> list[str | None]:
         answers = self._services.write(trial_records.save_records, received, time.time())
@@ -116,15 +115,13 @@ class Screens:
         return answers
 
 
-def _bring_up_to_date(
-    screen: _Screen, person: participants.Participant, state: dict[str, Any]
-) -> None:
-    design = stored_design(bytes(state["design"]).decode())
+def _bring_up_to_date(screen: _Screen, person: Participant, state: ScreenState) -> None:
+    design = stored_design(bytes(state.design).decode())
     screen.participant_id, screen.simulated = person.id, person.simulated
     screen.wants_feedback = bool(design.stimulus) and (design.feedback.mark or design.feedback.beep)
-    comparable = state | _FROM_FEEDBACK
+    comparable = replace(state, message="", speed=None, problem=None, burst=None)
     if comparable != screen.state:
-        screen.state, screen.has_problem = comparable, screen.has_problem or bool(state["problem"])
+        screen.state, screen.has_problem = comparable, screen.has_problem or bool(state.problem)
         screen.socket.send(
-            state if screen.wants_feedback else comparable | {"problem": state["problem"]}
+            state if screen.wants_feedback else replace(comparable, problem=state.problem)
         )

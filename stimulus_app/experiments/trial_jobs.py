@@ -9,14 +9,12 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Any
 
 import msgspec
 
 from logger.store import (
     calibrations,
     clock_steps,
-    experiments,
     participants,
     records,
     trial_queue,
@@ -26,7 +24,7 @@ from logger.store import (
 from logger.store.calibrations import Calibration
 from logger.store.database import Connection, Database, StoreError
 from logger.store.experiments import Experiment
-from logger.store.participants import Participant
+from logger.store.participants import Changes, Participant
 from logger.store.records import Record
 from logger.store.trials import Judgement, Trial
 from logger.store.wearers import Learned, Source
@@ -37,7 +35,7 @@ from stimulus_app.experiments.decoding.messages import progress_of
 from stimulus_app.experiments.decoding.trial import judge
 from stimulus_app.experiments.decoding.wearer import WearerDecoder
 from stimulus_app.experiments.design import stored_design
-from stimulus_app.experiments.feedback import Feedback
+from stimulus_app.experiments.feedback import FeedbackEvent
 
 #: For one participant in one pass, which bounds memory after a backlog.
 _TRIALS_AT_ONCE = 20
@@ -63,8 +61,8 @@ class Case:
     #: The time from which their trials must all be judged again.
     again_from: float | None = None
     taught: dict[Source, Learned] = field(default_factory=dict)
-    changes: dict[str, Any] = field(default_factory=dict)
-    feedback: list[Feedback] = field(default_factory=list)
+    changes: Changes = field(default_factory=lambda: Changes())
+    feedback: list[FeedbackEvent] = field(default_factory=list)
 
 
 def work_out(database: Database, participant_ids: Collection[int], now: float = 0.0) -> list[Case]:
@@ -78,16 +76,14 @@ def work_out(database: Database, participant_ids: Collection[int], now: float = 
     return [case for case in cases if case.finished_tasks]
 
 
-def store(connection: Connection, cases: list[Case]) -> list[Feedback]:
+def store(connection: Connection, cases: list[Case]) -> list[FeedbackEvent]:
     """Store the cases that no other server got to first, and return their feedback."""
     won = [
         case
         for case in cases
-        if trial_queue.win(
-            connection, case.participant.id, case.participant.revision, **case.changes
-        )
+        if trial_queue.win(connection, case.participant.id, case.participant.revision, case.changes)
     ]
-    trials.save_judgements(connection, [each for case in won for each in case.judged])
+    trial_queue.save_judgements(connection, [each for case in won for each in case.judged])
     wearers.save(connection, [(c.participant.id, *new) for c in won for new in c.taught.items()])
     trial_queue.finish(connection, [task for case in won for task in case.finished_tasks])
     for case in won:
@@ -109,19 +105,15 @@ def contained(what: str) -> Iterator[None]:
 
 def _read(connection: Connection, participant_ids: Collection[int]) -> list[Case]:
     people = participants.several(connection, participant_ids)
-    queued = _queued(connection, participant_ids)
+    queued = trial_queue.tasks(connection, participant_ids, _TRIALS_AT_ONCE)
     shown = trials.several(connection, {key for tasks in queued.values() for key in tasks if key})
-    running = experiments.several(connection, {person.session_id for person in people})
+    present = participants.with_experiments(connection, people)
     worn = {p.device_id for p in people} | {trial.device_id for trial in shown}
     fitted = calibrations.of_headbands(connection, [each for each in worn if each is not None])
     learned = wearers.of_participants(connection, participant_ids, ("trials", "free-use"))
-    cases = [
-        Case(p, running[p.session_id], fitted, learned[p.id])
-        for p in people
-        if p.session_id in running
-    ]
+    cases = [Case(p, experiment, fitted, learned[p.id]) for p, experiment in present]
     found: dict[int, list[Record]] = {}
-    for session_id, experiment in running.items():
+    for session_id, experiment in {each.session_id: each for _, each in present}.items():
         own = (trial for trial in shown if trial.session_id == session_id)
         found |= windows.packets_of(connection, stored_design(experiment.design).decoding, own)
     old = clock_steps.last_old_packet(connection)
@@ -131,20 +123,10 @@ def _read(connection: Connection, participant_ids: Collection[int]) -> list[Case
     return cases
 
 
-def _queued(connection: Connection, ids: Collection[int]) -> dict[int, dict[int | None, list[int]]]:
-    """For each participant, the ids of the tasks for each trial; None stands for free use."""
-    queued: dict[int, dict[int | None, list[int]]] = {each: {} for each in ids}
-    for task in trial_queue.tasks(connection, ids):
-        own = queued[task.participant_id]
-        if task.trial_id in own or len(own) < _TRIALS_AT_ONCE:
-            own.setdefault(task.trial_id, []).append(task.id)
-    return queued
-
-
 def _take_up(
     connection: Connection,
     case: Case,
-    queued: dict[int | None, list[int]],
+    queued: trial_queue.Tasks,
     shown: list[Trial],
     found: dict[int, list[Record]],
     old: int,
@@ -217,4 +199,4 @@ def _carry_on(database: Database, case: Case, now: float) -> None:
     if wearer.learned != learned:
         case.taught["free-use"] = wearer.learned
     for selection in selections[-_MOST_ANNOUNCED:]:
-        case.feedback.append(feedback.of_free_use(person, wearer.rules, run, progress, selection))
+        case.feedback.append(feedback.of_free_use(person, use, selection))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta
 
-from logger.store import experiments, participants, trial_queue, trials
+from logger.store import participants, trial_queue, trials
 from logger.store.database import Connection
 from logger.store.experiments import Experiment, Run
 from logger.store.participants import Participant
@@ -31,7 +31,7 @@ class ReportError(ValueError):
     """A screen's message cannot be used. The message is one sentence."""
 
 
-class Status(msgspec.Struct, frozen=True):
+class StatusMessage(msgspec.Struct, frozen=True):
     consent: bool = False
     hidden: bool = False
     refresh_rate: _Rate | None = None
@@ -76,18 +76,19 @@ def save_records(
     `simulated`; those of a screen that only watches them are accepted and dropped.
     """
     people = participants.with_keys(connection, {key for key, _ in received})
-    running = experiments.several(connection, {person.session_id for person in people})
     by_run = {
-        (person.key, run.id): person for person in people for run in running[person.session_id].runs
+        (person.key, run.id): (person, experiment, run)
+        for person, experiment in participants.with_experiments(connection, people)
+        for run in experiment.runs
     }
     answers: list[str | None] = []
     new = []
     for key, record in received:
         try:
-            if (person := by_run.get((key, record.run))) is None:
+            if (shown := by_run.get((key, record.run))) is None:
                 raise ReportError("This run is not one of yours.")
-            if person.simulated == simulated:
-                new.append(_trial(connection, running[person.session_id], person, record, now))
+            if shown[0].simulated == simulated:
+                new.append(_trial(connection, *shown, record, now))
             answers.append(None)
         except ReportError as error:
             answers.append(str(error))
@@ -102,13 +103,13 @@ def run_of(trial: Trial) -> int:
 
 def _trial(
     connection: Connection,
-    experiment: Experiment,
     person: Participant,
+    experiment: Experiment,
+    run: Run,
     record: TrialRecord,
     now: float,
 ) -> Trial:
     design = stored_design(experiment.design)
-    run = next(run for run in experiment.runs if run.id == record.run)
     if run.steady or record.index not in schedule.indices(design, run):
         raise ReportError(f"Run {run.id} has no trial {record.index}.")
     scheduled = schedule.onset(design, run, schedule.place_of(run, record.index))
@@ -116,11 +117,8 @@ def _trial(
         raise ReportError(f"Trial {record.index} has not begun yet.")
     on_time = abs(record.onset - scheduled) <= _OFF_SCHEDULE
     planned = schedule.plan(design, person.cue_order)[record.index]
-    cued = (
-        design.stimulus.targets[planned.cue]
-        if design.stimulus and planned.cue is not None
-        else None
-    )
+    targets = design.stimulus.targets if design.stimulus else ()
+    cued = None if planned.cue is None else targets[planned.cue]
     return Trial(
         session_id=experiment.session_id,
         participant_id=person.id,

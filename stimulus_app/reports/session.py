@@ -3,14 +3,21 @@
 import math
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import msgspec
 from markupsafe import Markup
 
 from logger import timeline
 from logger.packet import Packet
-from logger.store import catalogue, experiments, headbands, participants, tallies, trials
+from logger.store import (
+    catalogue,
+    experiments,
+    headbands,
+    participants,
+    tallies,
+    trial_counts,
+    trials,
+)
 from logger.store.database import Connection, Store
 from logger.store.records import Verdict
 from stimulus_app.analysis import answers, reanalysis
@@ -18,7 +25,7 @@ from stimulus_app.analysis.channels import narrowed
 from stimulus_app.analysis.cues import Cues, count_same
 from stimulus_app.analysis.summary import Confusion, Summary, summary
 from stimulus_app.experiments import scores
-from stimulus_app.experiments.design import stored_design
+from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.reports import page
 from stimulus_app.reports.dates import utc
 from stimulus_app.reports.decisions_plot import Mark, decisions_plot
@@ -46,6 +53,12 @@ class _Headband(msgspec.Struct, frozen=True):
     plots: _Plots | None
 
 
+class _Experiment(msgspec.Struct, frozen=True):
+    design: Design
+    #: Each with their scores, and the sentences on their refused trials.
+    people: list[tuple[participants.Participant, scores.TrialScores, list[str]]]
+
+
 def session_report(store: Store, session: catalogue.Session) -> str:
     tallied = store.read(answers.in_session, session.id)
     room = min(_MOST_PACKETS, max(_FEWEST_PACKETS, _PACKETS_IN_ALL // max(len(tallied), 1)))
@@ -67,23 +80,16 @@ def session_report(store: Store, session: catalogue.Session) -> str:
     )
 
 
-def _experiment(connection: Connection, session_id: int) -> dict[str, Any] | None:
+def _experiment(connection: Connection, session_id: int) -> _Experiment | None:
     """The design, and each participant's accuracy as the experiment's own page gives it."""
     experiment = experiments.get(connection, session_id)
     if experiment is None:
         return None
     design = stored_design(experiment.design)
-    counted = trials.counts(connection, session_id, time.time())
-    people = []
-    for person in participants.in_session(connection, session_id):
-        own = [count for count in counted if count.participant_id == person.id]
-        worn = {
-            "headband": person.last_headband,
-            "simulated": person.simulated or person.headband_simulated,
-        }
-        said = {"name": person.name, "worn": worn, "refusals": scores.refusals(own)}
-        people.append(said | scores.tally(own) | scores.accuracies(design, own))
-    return {"design": design, "people": people}
+    counted = trial_counts.counts(connection, session_id, time.time())
+    people = participants.in_session(connection, session_id)
+    scored = [(person, scores.of(design, counted[person.id])) for person in people]
+    return _Experiment(design, [(person, own, scores.refusals(own)) for person, own in scored])
 
 
 def _plots(store: Store, named: tallies.NamedTally, room: int, confusion: Confusion) -> _Plots:

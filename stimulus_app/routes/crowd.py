@@ -2,9 +2,8 @@
 
 import secrets
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
-import msgspec
 from flask import Blueprint, abort, render_template
 from flask.typing import ResponseReturnValue
 from msgspec import Meta
@@ -13,9 +12,8 @@ from logger.store import games
 from stimulus_app.crowd import game as rules
 from stimulus_app.crowd import views
 from stimulus_app.crowd.maze import DIRECTIONS
-from stimulus_app.experiments import forms
+from stimulus_app.experiments import control, forms
 from stimulus_app.experiments import views as experiment_views
-from stimulus_app.experiments.control import ControlError
 from stimulus_app.runtime.services import services
 from stimulus_app.web import addresses, arguments, live_views
 from stimulus_app.web.sockets import LiveSocket, socket_route
@@ -29,39 +27,37 @@ _ROUNDS_AT_ONCE = 1000
 _Side = Annotated[int, Meta(ge=2, le=9)]
 
 
-class NewGame(msgspec.Struct, forbid_unknown_fields=True):
+class NewGame(forms.Form):
     round_seconds: Annotated[float, Meta(ge=2, le=30)] = 6.0
     columns: _Side = 6
     rows: _Side = 4
     seed: Annotated[int, Meta(ge=0, lt=2**32)] | None = None
     #: The id of an experiment whose participants move on to the game.
-    follows: Annotated[int, Meta(ge=1, lt=2**31)] | None = None
+    follows: forms.Id | None = None
 
 
 @blueprint.post("/api/v1/games")
 def create() -> ResponseReturnValue:
     form = forms.body(NewGame)
     size, seed = (form.columns, form.rows), secrets.randbits(32) if form.seed is None else form.seed
-    try:
-        made = services().write(
-            rules.create, size, seed, form.round_seconds, time.time(), form.follows
-        )
-    except ControlError as error:
-        abort(error.status, str(error))
-    services().events.publish("experiment", {})
-    url = f"/dashboard/crowd/{made.session_id}"
-    return {"id": made.session_id, "session": made.name, "code": made.code, "url": url}, 201
+    made = control.announced(
+        rules.create, size, seed, form.round_seconds, time.time(), form.follows
+    )
+    return experiment_views.made(made, "/dashboard/crowd"), 201
 
 
 @blueprint.get(_API)
-def overview(session_id: int) -> ResponseReturnValue:
-    return _overview(session_id)
+def overview(session_id: int) -> views.GameView:
+    view = services().read(views.overview, session_id, time.time())
+    if view is None:
+        abort(404, "There is no such game; it may have been deleted.")
+    return view
 
 
 @blueprint.get(f"{_API}/rounds")
 def results(session_id: int) -> ResponseReturnValue:
     after = arguments.checked_number("after") or 0
-    _overview(session_id)
+    overview(session_id)
     return {"rounds": services().read(games.results, session_id, after, _ROUNDS_AT_ONCE)}
 
 
@@ -78,14 +74,14 @@ def lobby() -> ResponseReturnValue:
 
 @blueprint.get(_PAGE)
 def projector(session_id: int) -> ResponseReturnValue:
-    game, address = _overview(session_id), addresses.public_url(services().settings)
+    game, address = overview(session_id), addresses.public_url(services().settings)
     return render_template(
         "crowd/projector.html",
         game=game,
         directions=DIRECTIONS,
         address=address,
         loopback=addresses.is_local(address),
-        live=live_views.opening(f"/dashboard/crowd/{session_id}/live", game),
+        live=live_views.opening(f"/dashboard/crowd/{session_id}/live", dict(game)),
     )
 
 
@@ -96,14 +92,7 @@ def follow(socket: LiveSocket, session_id: int) -> None:
     with services().events.subscribe("games", "experiment", limit=1) as news:
         while view := services().read(views.overview, session_id, time.time()):
             if not socket.backlog:
-                socket.send(live_views.difference(sent, view))
-                sent = view
+                socket.send(live_views.difference(sent, dict(view)))
+                sent = dict(view)
             news.take(1)
             socket.receive(timeout=0)
-
-
-def _overview(session_id: int) -> dict[str, Any]:
-    view = services().read(views.overview, session_id, time.time())
-    if view is None:
-        abort(404, "There is no such game; it may have been deleted.")
-    return view

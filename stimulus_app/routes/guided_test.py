@@ -2,12 +2,12 @@
 
 import time
 
-from flask import Blueprint, abort, redirect, render_template
+from flask import Blueprint, redirect, render_template
 from flask.typing import ResponseReturnValue
 
 from logger.store import headbands
 from logger.store.headbands import Headband
-from stimulus_app.experiments.control import ControlError
+from stimulus_app.experiments.control import ControlError, announced
 from stimulus_app.experiments.guided import running
 from stimulus_app.runtime.services import services
 from stimulus_app.web.arguments import ID
@@ -29,12 +29,12 @@ def begin_with_the_only_one() -> ResponseReturnValue:
 @blueprint.post(f"/headbands/<{ID}:device_id>/test")
 def begin(device_id: int) -> ResponseReturnValue:
     try:
-        person = services().write(running.begin, device_id, time.time())
+        person = announced(running.begin, device_id, time.time())
     except ControlError as error:
-        if error.status == 404:
-            abort(404, str(error))
-        return render_template("guided_test.html", headbands=_sending(), problem=str(error)), 409
-    services().events.publish("experiment", {})
+        if error.code == 404:
+            raise
+        page = render_template("guided_test.html", headbands=_sending(), problem=error.description)
+        return page, 409
     return redirect(f"/screen#{person.key}", 303)
 
 

@@ -15,7 +15,7 @@ from stimulus_app.experiments.control import ControlError
 from stimulus_app.experiments.forms import Joining, body
 from stimulus_app.experiments.guided import running
 from stimulus_app.experiments.screens import Screens
-from stimulus_app.experiments.trial_records import ReportError, Status, TrialRecord
+from stimulus_app.experiments.trial_records import ReportError, StatusMessage, TrialRecord
 from stimulus_app.runtime.services import services
 from stimulus_app.web.access import public
 from stimulus_app.web.rate_limit import RateLimit
@@ -45,11 +45,10 @@ def join() -> ResponseReturnValue:
         if form.label is None:
             person = services().write(control.join, form.code, form.name, form.headband, now)
         else:
-            person = services().write(labels.join, services().secret, form, now)
-            services().events.publish("experiment", {})
-    except ControlError as error:
+            person = control.announced(labels.join, services().secret, form, now)
+    except ControlError:
         attempts.spend(address, _WRONG_CODE_COST)
-        abort(error.status, str(error))
+        raise
     return {"key": person.key, "name": person.name, "url": f"/screen#{person.key}"}, 201
 
 
@@ -109,7 +108,7 @@ def _steer(key: str, message: dict[str, Any]) -> None:
 def _take(screens: Screens, socket: LiveSocket, key: str, message: dict[str, Any]) -> None:
     try:
         if message.get("type") == "status":
-            screens.report(socket, trial_records.parse(message, Status))
+            screens.report(socket, trial_records.parse(message, StatusMessage))
             if isinstance(wants_signal := message.get("signal"), bool):
                 background().own_views.watch(socket, key, wants_signal)
         elif message.get("type") == "trial":

@@ -1,11 +1,12 @@
 """Timing reports from stimulus pages that are open outside a session."""
 
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import gevent
 import msgspec
 from flask import Blueprint
+from flask.typing import ResponseReturnValue
 from msgspec import Meta
 from wsproto.frame_protocol import CloseReason
 
@@ -46,6 +47,6 @@ def take_reports(socket: LiveSocket) -> None:
 
 
 @blueprint.get("/api/v1/screens")
-def list_screens() -> dict[str, Any]:
+def list_screens() -> ResponseReturnValue:
     now = time.time()
     return {"screens": services().read(recent_screens, now - _LISTED_SECONDS), "now": now}

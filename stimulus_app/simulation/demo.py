@@ -21,6 +21,7 @@ def start(app: Flask, devices: int) -> None:
     app.config["DEMO"] = True
     services: Services = app.extensions["flickerlab"]
     fleet = [headbands.StockHeadband(number) for number in range(devices)]
+    query = urlencode({"key": services.settings.ingest_key or ""})
 
     def wear() -> None:
         attention, head_start = Following(services).attention, 120
@@ -29,7 +30,7 @@ def start(app: Flask, devices: int) -> None:
             stop = threading.Event()
             services.stopping.rawlink(lambda _, stop=stop: stop.set())
             with suppress(SendError):
-                sender = own_sender(services)
+                sender = Sender(f"{addresses.local_url(services.settings)}?{query}", patience=5)
                 headbands.run(
                     fleet, sender, SESSION, stop, head_start=head_start, attention=attention
                 )
@@ -37,9 +38,3 @@ def start(app: Flask, devices: int) -> None:
             services.stopping.wait(1)
 
     gevent.spawn(wear)
-
-
-def own_sender(services: Services) -> Sender:
-    """A client of this very server."""
-    query = urlencode({"key": services.settings.ingest_key or ""})
-    return Sender(f"{addresses.local_url(services.settings)}?{query}", patience=5)

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from logger.store import experiments, participants
+from logger.store import participants
 from logger.store.database import Connection, StoreError
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
-from stimulus_app.experiments.design import stored_design
 from stimulus_app.runtime.services import Services
 from stimulus_app.simulation.headbands import Attention
-from stimulus_app.simulation.person import SimulatedPerson
+from stimulus_app.simulation.person import SimulatedPerson, carried_over
 
 _FRESH_SECONDS = 0.5
 #: The packets that close a session hold this many seconds from after its end.
@@ -48,16 +47,10 @@ class Following:
     def _read_again(self) -> None:
         self._read_at = time.monotonic()
         worn = self._services.read(_worn)
-        self._people = {
-            p.id: self._people.get(p.id) or SimulatedPerson(p, stored_design(e.design))
-            for p, e in worn
-        }
+        self._people = carried_over(self._people, worn)
         self._worn = {person.headband: (person, experiment) for person, experiment in worn}
 
 
 def _worn(connection: Connection) -> list[tuple[Participant, Experiment]]:
-    people = [
-        p for p in participants.paired(connection) if p.headband_simulated and not p.simulated
-    ]
-    running = experiments.several(connection, {person.session_id for person in people})
-    return [(p, running[p.session_id]) for p in people if p.session_id in running]
+    people = [p for p in participants.paired(connection) if p.headband_simulated]
+    return participants.with_experiments(connection, [p for p in people if not p.simulated])

@@ -9,7 +9,7 @@ import time
 import gevent
 
 from logger.packet import Packet
-from logger.store import clock_steps, experiments, names, participants
+from logger.store import clock_steps, names, participants
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -19,7 +19,7 @@ from stimulus_app.experiments.trial_records import TrialRecord
 from stimulus_app.ingest.commits import Ingest
 from stimulus_app.runtime.services import Services
 from stimulus_app.simulation import players
-from stimulus_app.simulation.person import SCREEN, TURNS, SimulatedPerson
+from stimulus_app.simulation.person import SCREEN, TURNS, SimulatedPerson, carried_over
 
 #: They are switched off when nothing has run for this many seconds, and tire of free use too.
 _PATIENCE, _FREE_USE_SECONDS = 600, 3000
@@ -49,10 +49,7 @@ class SimulatedParticipants:
         gevent.sleep(turn - time.time() % turn)
         now = time.time()
         present = services.read(_present, now)
-        self._people = {
-            p.id: self._people.get(p.id) or SimulatedPerson(p, stored_design(e.design))
-            for p, e in present
-        }
+        self._people = carried_over(self._people, present)
         if unreported := {person.id: SCREEN for person, _ in present if person.screen is None}:
             services.write(participants.save_screens, unreported)
         if present:
@@ -79,11 +76,7 @@ class SimulatedParticipants:
 
 
 def _present(connection: Connection, now: float) -> list[tuple[Participant, Experiment]]:
-    people = participants.simulated_and_paired(connection)
-    if not people:
-        return []
-    running = experiments.several(connection, {person.session_id for person in people})
-    pairs = [(p, running[p.session_id]) for p in people if p.session_id in running]
+    pairs = participants.with_experiments(connection, participants.simulated_and_paired(connection))
     return [(p, e) for p, e in pairs if now < max(p.joined_at, _last_shown(e)) + _PATIENCE]
 
 

@@ -14,16 +14,19 @@ from decoder.synthetic import Code, Flicker, SyntheticEeg
 from decoder.validation import Floats
 from logger.packet import Packet
 from logger.store.experiments import Experiment, Run
-from logger.store.participants import Participant
+from logger.store.participants import Participant, ScreenStatus
 from stimulus_app.experiments import schedule
 from stimulus_app.experiments.decoding.messages import progress_of
-from stimulus_app.experiments.design import Design
+from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.experiments.trial_records import TrialRecord
 from stimulus_app.simulation import players, typist
 from stimulus_app.simulation.headbands import closed_eyes
 from stimulus_app.stimulus.targets import Stimulus
 
-SCREEN = {"consent": True, "refresh_rate": 60.0, "clock_error": 0.002, "frames": 0, "dropped": 0}
+_REFRESH_RATE, _CLOCK_ERROR = 60.0, 0.002
+SCREEN = ScreenStatus(
+    consent=True, refresh_rate=_REFRESH_RATE, clock_error=_CLOCK_ERROR, frames=0, dropped=0
+)
 #: Headbands report at this many different moments in each second.
 TURNS = 4
 _FS, _BUFFER_SECONDS = 256, 4
@@ -141,10 +144,8 @@ class SimulatedPerson:
             return
         if self._types and run.steady:
             progress = progress_of(person, run)
-            key, onset = (
-                typist.next_key(design, progress.decisions, progress.message),
-                progress.cursor,
-            )
+            key = typist.next_key(design, progress.decisions, progress.message)
+            onset = progress.cursor
             yield key, onset, onset, onset + design.flicker
             return
         period = _SPELL_SECONDS if run.steady else design.period
@@ -163,6 +164,15 @@ class SimulatedPerson:
         return int(np.random.default_rng([self._seed, spell]).integers(len(self._design.labels)))
 
 
+def carried_over(
+    known: dict[int, SimulatedPerson], present: list[tuple[Participant, Experiment]]
+) -> dict[int, SimulatedPerson]:
+    """One for each participant's id: the `known` one, or a new one."""
+    return {
+        p.id: known.get(p.id) or SimulatedPerson(p, stored_design(e.design)) for p, e in present
+    }
+
+
 def _gaze(
     stimulus: Stimulus, index: int, origin: float, begin: float, end: float
 ) -> Flicker | Code:
@@ -171,9 +181,9 @@ def _gaze(
     if target.frequency is not None:
         phase = target.phase + math.tau * target.frequency * (begin - origin)
         return Flicker(target.frequency, phase, begin, end)
-    assert target.code is not None and stimulus.bit_rate is not None
+    assert stimulus.bit_rate is not None
     passed = round((begin - origin) * stimulus.bit_rate)
-    bits = np.roll([int(bit) for bit in target.code], -passed).tolist()
+    bits = np.roll(target.bits, -passed).tolist()
     return Code(bits, stimulus.bit_rate, origin + passed / stimulus.bit_rate, end)
 
 
@@ -183,7 +193,7 @@ def _record(design: Design, run: Run, index: int, onset: float) -> TrialRecord:
         index=index,
         onset=onset,
         duration=design.flicker,
-        clock_error=SCREEN["clock_error"],
-        refresh_rate=SCREEN["refresh_rate"],
-        frames=round(design.flicker * SCREEN["refresh_rate"]),
+        clock_error=_CLOCK_ERROR,
+        refresh_rate=_REFRESH_RATE,
+        frames=round(design.flicker * _REFRESH_RATE),
     )

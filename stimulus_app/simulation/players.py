@@ -9,7 +9,7 @@ from logger.rounds import Round
 from logger.store import games
 from logger.store.database import Connection
 from stimulus_app.crowd import game as rules
-from stimulus_app.crowd.maze import DIRECTIONS, Cell
+from stimulus_app.crowd.maze import DIRECTIONS
 
 #: The share of players who see the way in a round. The others pick any direction.
 _SHARP = 0.6
@@ -33,17 +33,13 @@ def questions(connection: Connection, session_ids: Collection[int]) -> dict[int,
     """The present round and those just before it, for each of these sessions that is a game."""
     asked = {}
     for session_id, game in games.several(connection, session_ids).items():
-        state = rules.state_of(game)
-        after = max(state.played - _RECENT, state.played_before)
-        places: list[tuple[Round | None, Cell]] = [
-            (Round(result["opens"], result["closes"]), tuple(result["from"]))
-            for result in games.results(connection, session_id, after, _RECENT)
+        state, played = rules.state_of(game), rules.last_results(connection, game, _RECENT)
+        places = [
+            (Round(each.opens, each.closes), each.from_cell, each.round - 1) for each in played
         ]
+        if round_ := rules.next_round(game):
+            places.append((round_, state.position, state.played))
         asked[session_id] = [
-            Question(round_, DIRECTIONS.index(state.maze.way_on(cell)), number)
-            for number, (round_, cell) in enumerate(
-                [*places, (rules.next_round(game), state.position)], after
-            )
-            if round_ is not None
+            Question(when, DIRECTIONS.index(state.maze.way_on(cell)), n) for when, cell, n in places
         ]
     return asked

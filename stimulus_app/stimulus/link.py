@@ -5,13 +5,13 @@ import math
 import re
 import secrets
 from collections.abc import Mapping
-from typing import Any
 
 import msgspec
 
 from stimulus_app.stimulus.targets import (
     FREQUENCY_RANGE,
     MAX_TARGETS,
+    USUAL_SIZE,
     Stimulus,
     Target,
     check_range,
@@ -27,6 +27,7 @@ _PARAMETERS = (
     *("frequencies", "phases", "labels", "layout", "colour", "background", "size", "waveform"),
     *("pattern", "shuffle", "seed", "photodiode"),
 )
+_WORDS = ("layout", "colour", "background", "waveform", "pattern")
 _PHASE_UNITS = {"pi": math.pi, "π": math.pi, "deg": math.pi / 180, "°": math.pi / 180}
 _SWITCH = dict.fromkeys(("", "1", "true", "yes", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "off"), False
@@ -51,8 +52,10 @@ def parse_link(query: Mapping[str, str]) -> StimulusLink:
     phases = [_phase(text) for text in _one_each(query, "phases", count, default="0")]
     labels = _one_each(query, "labels", count, default="")
     targets = tuple(map(Target, labels, frequencies.values(), phases))
-    appearance: dict[str, Any] = {"layout": natural_layout, **_appearance(query)}
-    stimulus = Stimulus(targets, **appearance)
+    words = {"layout": natural_layout} | {n: query[n].lower() for n in _WORDS if n in query}
+    size = _number("size", query.get("size", str(USUAL_SIZE)), "a share of the room, such as 0.7")
+    photodiode = _switch(query, "photodiode", default=False)
+    stimulus = Stimulus(targets, bit_rate=None, size=size, photodiode=photodiode, **words)
     positions = tuple(frequencies if stimulus.layout == natural_layout else range(count))
     return StimulusLink(stimulus, positions, _seed(query))
 
@@ -89,14 +92,6 @@ def _frequencies_by_slot(query: Mapping[str, str]) -> tuple[str, dict[int, float
         raise ValueError(f"frequencies takes at most {MAX_TARGETS} targets, not {len(listed)}")
     frequencies = {slot: _frequency("frequencies", text) for slot, text in enumerate(listed)}
     return "row" if len(listed) <= 3 else "grid", frequencies
-
-
-def _appearance(query: Mapping[str, str]) -> dict[str, Any]:
-    names = ("layout", "colour", "background", "waveform", "pattern")
-    appearance: dict[str, Any] = {name: query[name].lower() for name in names if name in query}
-    if "size" in query:
-        appearance["size"] = _number("size", query["size"], "a share of the room, such as 0.7")
-    return appearance | {"photodiode": _switch(query, "photodiode", default=False)}
 
 
 def _seed(query: Mapping[str, str]) -> int | None:

@@ -63,6 +63,10 @@ class Target(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             msgspec.structs.force_setattr(self, "colour", parse_colour("colour", self.colour))
 
     @property
+    def bits(self) -> list[int]:
+        return [int(bit) for bit in self.code or ""]
+
+    @property
     def name(self) -> str:
         """What to call the target in a sentence."""
         if self.frequency is not None:

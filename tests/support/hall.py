@@ -1,5 +1,6 @@
 """A crowd game on a real store with no server, so that a test sets the time and the order."""
 
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from decoder.filters import stock_chain
@@ -101,7 +102,7 @@ class Hall:
             rules.play, self.id, round_, counting.count(game, round_, found)
         )
         self.database.write(counting.remember, counting.learn(game, round_, found))
-        return result
+        return to_builtins(result)
 
     @property
     def voters(self):

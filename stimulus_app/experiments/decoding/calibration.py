@@ -4,7 +4,7 @@ import statistics
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from decoder import metrics
 from decoder.evaluation.splits import fold_models
 from decoder.model import CalibrationWarning, Model
 from decoder.validation import MIN_SAMPLES, Floats, Indices
+from logger.store.calibrations import CalibrationReport, CurvePoint
 from stimulus_app.experiments.decoding import models, windows
 from stimulus_app.experiments.decoding.rules import FREQUENCY_METHODS, LEAST_CALIBRATION
 from stimulus_app.experiments.decoding.windows import Window
@@ -34,8 +35,7 @@ class Fit(NamedTuple):
 
     #: None where the trials allow no test.
     helps: bool | None
-    #: `sentence`, and after a test the figures that docs/experiments.md lists.
-    report: dict[str, Any]
+    report: CalibrationReport
     model: Model | None = None
 
 
@@ -110,7 +110,7 @@ def _calibrate(stimulus: Stimulus, trials: _Trials, method: str) -> Fit:
     helps = bool(p_value <= _LEVEL and (plain is None or hits[:, -1].sum() >= plain[:, -1].sum()))
     model = make().fit(trials.eeg, trials.target)
     curve = _curve(trials, hits, plain)
-    report = {
+    report: CalibrationReport = {
         "sentence": _sentence(helps, curve, trials),
         "method": model.name,
         "trials": len(trials.target),
@@ -167,7 +167,7 @@ def _candidates(stimulus: Stimulus, trials: _Trials, method: str) -> list[Callab
         return [
             partial(decoder.create, "reference", **plain | {"phase_locked": trials.phase_locked})
         ]
-    codes = [[int(bit) for bit in code] for code in stimulus.codes]
+    codes = [target.bits for target in stimulus.targets]
     shifts_of_one = all(code in 2 * stimulus.codes[0] for code in stimulus.codes)
     cycle = len(codes[0]) * trials.fs / (stimulus.bit_rate or 1)
     templates_apply = shifts_of_one and trials.eeg.shape[-1] >= cycle
@@ -198,7 +198,7 @@ def sign_flip_p_value(gains: Indices) -> float:
     return float(chances[gains[gains > 0].sum() :].sum())
 
 
-def _curve(trials: _Trials, hits: Hits, plain: Hits | None) -> list[dict[str, Any]]:
+def _curve(trials: _Trials, hits: Hits, plain: Hits | None) -> list[CurvePoint]:
     return [
         {
             "seconds": round(length / trials.fs, 2),
@@ -210,8 +210,8 @@ def _curve(trials: _Trials, hits: Hits, plain: Hits | None) -> list[dict[str, An
     ]
 
 
-def _sentence(helps: bool, curve: list[dict[str, Any]], trials: _Trials) -> str:
-    def gain(point: dict[str, Any]) -> float:
+def _sentence(helps: bool, curve: list[CurvePoint], trials: _Trials) -> str:
+    def gain(point: CurvePoint) -> float:
         return point["calibrated"] - (point["uncalibrated"] or 0)
 
     point = max(curve, key=gain) if helps else curve[-1]

@@ -1,7 +1,7 @@
 """The eyes-open, eyes-closed check: does the electrode see alpha rise when the eyes close?"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Required, TypedDict
 
 import numpy as np
 
@@ -15,6 +15,19 @@ _SEGMENT_SECONDS = 1.0
 _CLEAR_RISE = 1.3
 _LEVEL = 0.05
 _LEAST_TRIALS = 2
+
+
+class AlphaAnswer(TypedDict, total=False):
+    """The figures are there once the trials can be compared."""
+
+    state: Required[str]
+    sentence: Required[str]
+    rise: float
+    p_value: float
+    #: The mean spectra, with the eyes open and closed.
+    hertz: list[float]
+    open: list[float]
+    closed: list[float]
 
 
 def measure(gated: Gated, fs: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -32,12 +45,12 @@ def measure(gated: Gated, fs: float) -> tuple[tuple[float, ...], tuple[float, ..
     return tuple(alpha.tolist()), tuple(spectrum.tolist())
 
 
-def answer(trials: Sequence[Trial]) -> dict[str, Any]:
+def answer(trials: Sequence[Trial]) -> AlphaAnswer:
     """Compare one participant's closed and open trials, on the channel that differs most."""
     opened, closed = _measured(trials, "eyes-open"), _measured(trials, "eyes-closed")
     if (compared := _rise(opened, closed)) is None:
         if refused := [t.judgement for t in trials if t.judgement and t.judgement.refused]:
-            return {"state": "bad-signal", "sentence": refused[-1].reason}
+            return {"state": "bad-signal", "sentence": refused[-1].reason or ""}
         sentence = f"Waiting for {_LEAST_TRIALS} usable trials each with the eyes open and closed."
         return {"state": "collecting", "sentence": sentence}
     rise, p_value = compared

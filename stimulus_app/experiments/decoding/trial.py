@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from logger.store.records import Record
-from logger.store.trials import NO_SIGNAL, NO_TARGET, Judgement, Trial
+from logger.store.trial_counts import NO_SIGNAL
+from logger.store.trials import NO_TARGET, Judgement, Trial
 from stimulus_app.experiments.decoding import eyes, windows
 from stimulus_app.experiments.decoding.rules import DecodingRules
 from stimulus_app.experiments.decoding.wearer import WearerDecoder

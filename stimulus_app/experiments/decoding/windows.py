@@ -12,9 +12,9 @@ from decoder.checks.findings import FINDINGS
 from decoder.checks.gate import Gated, gate
 from decoder.model import Model
 from decoder.validation import Floats, Mask
-from logger.store import trials
+from logger.store import trial_queue
 from logger.store.database import Connection
-from logger.store.participants import Participant
+from logger.store.participants import Participant, ScreenStatus
 from logger.store.records import Record
 from logger.store.trials import Trial
 from logger.timeline import Stretch, stitch
@@ -145,7 +145,7 @@ def phase_tolerance(stimulus: Stimulus | None) -> float:
 
 def steady_timing(person: Participant, stimulus: Stimulus) -> ScreenTiming:
     """How well a steady run is timed on their screen. Only sines can start between two frames."""
-    screen = person.screen or {}
+    screen = person.screen or ScreenStatus()
     clock_error, rate = screen.get("clock_error"), screen.get("refresh_rate")
     frames = 0.0 if stimulus.waveform == "sine" and not stimulus.codes else 0.5
     error = math.inf if clock_error is None or not rate else clock_error + frames / rate
@@ -157,7 +157,7 @@ def packets_of(
 ) -> dict[int, list[Record]]:
     """The packets for each trial's window, by the trial's id, once the last of them is there."""
     ids = [trial.id for trial in shown]
-    return trials.packets_of(connection, ids, LATENCY + rules.seconds)
+    return trial_queue.packets_of(connection, ids, LATENCY + rules.seconds)
 
 
 def signal_of(found: Iterable[Record]) -> ReceivedSignal:

@@ -3,10 +3,10 @@
 import secrets
 from collections.abc import Iterable
 
+from stimulus_app.analysis.observations import ASSUMED_FREQUENCIES
 from stimulus_app.experiments.design import Design, Feedback
 from stimulus_app.stimulus.targets import FREQUENCY_RANGE, Stimulus, Target
 
-STOCK_FREQUENCIES = (7.0, 10.0, 12.0)
 _TRIALS, _MOST_TARGETS = 12, 4
 #: Most screens refresh at 60 Hz, and can show less than half of that.
 _FASTEST = 29.5
@@ -47,7 +47,7 @@ def _chosen(frequencies: Iterable[float]) -> list[float]:
     # A headband that keeps its targets in 32-bit floats reports 15.8 as 15.80000019.
     rounded = sorted({round(each, 4) for each in frequencies})
     possible = [each for each in rounded if FREQUENCY_RANGE[0] <= each <= FREQUENCY_RANGE[1]]
-    usual = [each for each in possible if each < _FASTEST] or possible or list(STOCK_FREQUENCIES)
+    usual = [each for each in possible if each < _FASTEST] or possible or list(ASSUMED_FREQUENCIES)
     if len(usual) <= _MOST_TARGETS:
         return usual
     step = (len(usual) - 1) / (_MOST_TARGETS - 1)

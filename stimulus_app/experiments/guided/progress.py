@@ -43,8 +43,7 @@ class GuidedResult(msgspec.Struct, frozen=True):
     #: The one thing to try next, and the test that goes with it while that is on offer.
     advice: str
     step: Step | None
-    #: The alpha check's spectra, as `eyes.answer` gives them.
-    alpha: dict[str, object] | None = None
+    alpha: eyes.AlphaAnswer | None = None
 
 
 class GuidedProgress(msgspec.Struct, frozen=True):
@@ -111,11 +110,8 @@ def _cued_result(answer: Answer) -> GuidedResult:
 def _alpha_result(shown: Sequence[Trial]) -> GuidedResult:
     found = eyes.answer(shown)
     if found["state"] == "collecting":
-        refusals = [t.judgement.reason for t in shown if t.judgement and t.judgement.refused]
         sentence = "Too few trials could be used to tell whether the electrode sees alpha."
-        return GuidedResult(
-            "bad-signal", sentence, next(filter(None, refusals), _TRY_SENDING), "alpha"
-        )
+        return GuidedResult("bad-signal", sentence, _TRY_SENDING, "alpha")
     if found["state"] == "alpha":
         advice = f"The electrode works, so try the flicker again. {_TRY_AGAIN}"
         return GuidedResult("alpha", found["sentence"], advice, "again", found)

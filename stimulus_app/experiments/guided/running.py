@@ -65,13 +65,11 @@ def _create(connection: Connection, design: Design, now: float, follows: int | N
 
 def _free(connection: Connection, device_id: int, now: float) -> None:
     """End an earlier test of a headband, but never take one from an experiment that needs it."""
-    for wearer in participants.paired(connection):
-        if wearer.device_id != device_id:
-            continue
+    for wearer in participants.wearing(connection, device_id):
         experiment = control.held(connection, wearer.session_id)
         if stored_design(experiment.design).guided:
             control.act(connection, wearer.session_id, "stop", now)
-        elif schedule.status(experiment, now) not in ("finished", "stopped"):
+        elif not schedule.is_over(experiment, now):
             raise ControlError(
                 f"{wearer.name} is wearing {wearer.headband} in “{experiment.name}”; "
                 "stop that session, or unpair them there, and then test it."

@@ -24,13 +24,12 @@ class Head:
     def look(self, index: int, origin: float, begin: float, end: float) -> None:
         """Plan a look at a target that flickers from `origin`. It begins with one of its cycles."""
         target, bit_rate = self._stimulus.targets[index], self._stimulus.bit_rate or 1
-        bits = [int(bit) for bit in target.code or ""]
-        cycle = 1 / target.frequency if target.frequency else len(bits) / bit_rate
+        cycle = 1 / target.frequency if target.frequency else len(target.bits) / bit_rate
         onset = origin + math.ceil((begin - origin) / cycle) * cycle
         self._looks.append(
             Flicker(target.frequency, target.phase, onset, end)
             if target.frequency
-            else Code(bits, bit_rate, onset, end)
+            else Code(target.bits, bit_rate, onset, end)
         )
 
     def eeg(self, fs: float, channels: int, response: float) -> Samples:

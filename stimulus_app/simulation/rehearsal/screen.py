@@ -7,6 +7,7 @@ import msgspec
 import simple_websocket
 
 from stimulus_app.client import Sender, SendError
+from stimulus_app.experiments.screen_states import ScheduledRun, ScheduledTrial
 
 #: It is fast enough for bits of 10 ms, drops no frame, and goes by the server's own clock.
 _REFRESH_RATE = 240
@@ -14,27 +15,10 @@ _TIMING = {"refresh_rate": _REFRESH_RATE, "clock_error": 0.0}
 _LOST = "The server went away during the rehearsal: start it, and rehearse again."
 
 
-class CuedTrial(msgspec.Struct, frozen=True):
-    index: int
-    cue: int
-    #: On the server's clock, in seconds.
-    onset: float
-    duration: float
-
-
-class Schedule(msgspec.Struct, frozen=True):
-    """A run, as a screen is told to show it."""
-
-    number: int
-    start: float
-    steady: bool
-    trials: tuple[CuedTrial, ...] = ()
-
-
 class SimulatedScreen:
     def __init__(self, server: Sender, key: str) -> None:
         """`key` is the participant's, from joining."""
-        self.schedule: Schedule | None = None
+        self.schedule: ScheduledRun | None = None
         try:
             self._socket = simple_websocket.Client(
                 f"ws{server.address('/api/v1/screen').removeprefix('http')}"
@@ -50,9 +34,9 @@ class SimulatedScreen:
             while text := self._socket.receive(seconds):
                 seconds = 0
                 if (message := msgspec.json.decode(text))["type"] == "state":
-                    self.schedule = msgspec.convert(message["run"], Schedule | None)
+                    self.schedule = msgspec.convert(message["run"], ScheduledRun | None)
 
-    def report(self, run: int, trial: CuedTrial) -> None:
+    def report(self, run: int, trial: ScheduledTrial) -> None:
         """Say that a trial of the run with this number was shown as planned."""
         shown = {"index": trial.index, "onset": trial.onset, "duration": trial.duration}
         self._send("trial", run=run, frames=round(trial.duration * _REFRESH_RATE), **shown)

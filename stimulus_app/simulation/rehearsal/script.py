@@ -16,9 +16,10 @@ from decoder.commands import DECISIONS_PER_SYMBOL
 from stimulus_app.bridge.amplifier import Block, BridgeError, from_extra
 from stimulus_app.bridge.packets import Options, Outgoing, Packer
 from stimulus_app.client import Sender, SendError
+from stimulus_app.experiments.screen_states import ScheduledRun
 from stimulus_app.simulation.rehearsal.amplifiers import through_playback, through_serial_port
 from stimulus_app.simulation.rehearsal.head import Head
-from stimulus_app.simulation.rehearsal.screen import Schedule, SimulatedScreen
+from stimulus_app.simulation.rehearsal.screen import SimulatedScreen
 from stimulus_app.simulation.rehearsal.setups import PublishedSetup
 
 T = TypeVar("T")
@@ -104,7 +105,7 @@ class Rehearsal:
         run, head = self._begin("start"), Head(self._stimulus)
         for trial in run.trials:
             onset = round(trial.onset - run.start, 4)
-            head.look(trial.cue, onset, onset, onset + trial.duration)
+            head.look(trial.cue or 0, onset, onset, onset + trial.duration)
         self._say(f"Showing {len(run.trials)} cued trials.")
         self._play(run, head)
 
@@ -114,7 +115,7 @@ class Rehearsal:
 
         return self._await(judged, "judge the trials")
 
-    def _play(self, run: Schedule, head: Head) -> None:
+    def _play(self, run: ScheduledRun, head: Head) -> None:
         """Send the signal, and report the trials, as the server's clock reaches them."""
         board = self._setup.board
         amplifier, rows, start = (
@@ -140,10 +141,10 @@ class Rehearsal:
             self._server.send([outgoing.packet for outgoing in due])
             self._screen.attend(0)
 
-    def _begin(self, action: str) -> Schedule:
+    def _begin(self, action: str) -> ScheduledRun:
         """Start trials or free use, and return the run that the screen is told to show."""
 
-        def told() -> Schedule | None:
+        def told() -> ScheduledRun | None:
             run = self._screen.schedule
             return run if run and run.steady == (action == "free") else None
 

@@ -103,7 +103,7 @@ def test_unusable_and_unpaired_headbands_are_left_out(store):
 def test_a_round_is_played_once_however_many_servers_count_it(database):
     hall = Hall(database, 0)
     turn = (hall.id, hall.round, RoundCount(direction=hall.way_on, counted=1))
-    assert database.write(rules.play, *turn)["outcome"] == "moved"
+    assert database.write(rules.play, *turn).outcome == "moved"
     assert database.write(rules.play, *turn) is None
     assert len(hall.view["trail"]) == 2
 
@@ -122,7 +122,7 @@ def test_the_goal_ends_the_flicker_and_starting_again_deals_a_new_maze(store):
     first = hall.view["maze"]
     while hall.round:
         last = store.write(rules.play, hall.id, hall.round, RoundCount(direction=hall.way_on))
-    assert (last["outcome"], last["to"], hall.view["status"]) == ("goal", (3, 0), "finished")
+    assert (last.outcome, last.to, hall.view["status"]) == ("goal", (3, 0), "finished")
     hall.act("start", START + 500)
     store.write(rules.deal_new_maze, hall.id)
     assert hall.view["maze"] != first

@@ -39,8 +39,8 @@ def test_early_stopping_selects_what_is_looked_at_and_nothing_at_rest(database):
     lab = free_lab(database, "early")
     message = stream(lab, look(lab, "R  L  ", seconds=4, response=12))
     assert message in ("RL", "RRL", "RLL", "RRLL")
-    assert lab.feedback[0]["time"] - lab.run.start < 3
-    assert lab.feedback[-1]["message"] == message
+    assert lab.feedback[0].time - lab.run.start < 3
+    assert lab.feedback[-1].message == message
 
 
 def test_the_message_is_the_same_however_the_packets_are_bunched(store):
@@ -56,7 +56,7 @@ def test_the_message_is_the_same_however_the_packets_are_bunched(store):
 def test_two_looks_at_the_first_target_start_a_message(store, commands):
     lab = free_lab(store, commands)
     assert stream(lab, look(lab, "RLLCRLC", response=12), at_once=3) == "SCRLC"
-    assert any(each["beat"] for each in lab.feedback) == (commands == "paced")
+    assert any(each.beat for each in lab.feedback) == (commands == "paced")
 
 
 def test_free_use_of_codes_follows_calibration(store):

@@ -29,7 +29,7 @@ def test_cue_headband_and_reference_are_scored_side_by_side(database):
     assert (device["accuracy"], device["itr"], device["false_alarms"]) == (0, 0, 2)
     assert reference["interval"] == pytest.approx((0.025 ** (1 / 6), 1))
     assert reference["itr"] == pytest.approx(np.log2(3) * 60 / 6)
-    assert [each["target"] for each in lab.feedback] == [trial.cue for trial in lab.plan]
+    assert [each.target for each in lab.feedback] == [trial.cue for trial in lab.plan]
 
 
 def test_the_order_in_which_packets_and_trials_arrive_makes_no_difference(database):
@@ -42,7 +42,7 @@ def test_the_order_in_which_packets_and_trials_arrive_makes_no_difference(databa
             deliver(part)
             lab.settle()
         assert all(judgement.seconds == 2 for judgement in lab.judgements)
-        assert sorted(each["index"] for each in lab.feedback) == list(range(9))
+        assert sorted(each.index for each in lab.feedback) == list(range(9))
         return lab.judgements, lab.overview["calibration"]
 
     packets_first = outcome("a", list)

@@ -27,7 +27,7 @@ LOOK = """() => emulated.film.splice(0, emulated.film.length - 1).map(([time, co
   [time, colours[cues.findLast(([at]) => at <= time)?.[1] ?? 0]])"""
 
 
-class WearerDecoder:
+class Wearer:
     """Looks at whatever the page cues, and answers its light with a delayed, damped wave.
 
     It knows nothing of the design or the schedule.
@@ -87,7 +87,7 @@ def test_calibration_on_what_the_page_displayed_raises_the_accuracy_of_short_win
 
         wait_for(ready, "the screen's consent and clock")
         server.post(f"{api}/control", {"action": "start"})
-        wearer = WearerDecoder(screen, server)
+        wearer = Wearer(screen, server)
 
         def all_judged():
             screen.wait_for_timeout(400)
