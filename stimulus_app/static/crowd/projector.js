@@ -2,6 +2,7 @@
 
 import { follow, serverNow } from "../dashboard/live.js";
 import { attempt } from "../experiments/actions.js";
+import { askBeforeStart } from "../experiments/questions.js";
 import { request } from "../shared/api.js";
 import { find, setText } from "../shared/dom.js";
 import { count } from "../shared/format.js";
@@ -23,6 +24,7 @@ function showControls() {
   const start = find("#start");
   start.hidden = !(game.status in START_WORDS);
   setText(start, START_WORDS[game.status] ?? "");
+  if (start.hidden) find("#unready").hidden = true;
   find("#pause").hidden = game.status !== "running";
   find("#accept").hidden = !game.to_pair || game.status === "stopped";
   setText(find("#accept"), `Pair ${count(game.to_pair, "named headband")}`);
@@ -80,9 +82,17 @@ follow((view, changed) => {
 });
 requestAnimationFrame(animate);
 
-for (const button of document.querySelectorAll("[data-action]")) {
-  const body = { action: button.getAttribute("data-action") };
-  button.addEventListener("click", () => attempt(() => request(`${stage.dataset.api}/control`, { body })));
+/** @param {string} action */
+function act(action) {
+  return attempt(() => request(`${stage.dataset.api}/control`, { body: { action } }));
 }
+
+async function start() {
+  const { participants, headbands } = await request(stage.dataset.api ?? "");
+  askBeforeStart({ people: participants, headbands }, () => act("start"));
+}
+
+find("#start").addEventListener("click", () => attempt(start));
+for (const action of ["pause", "accept"]) find(`#${action}`).addEventListener("click", () => act(action));
 find("#full-screen").hidden = !document.fullscreenEnabled;
 find("#full-screen").addEventListener("click", () => attempt(() => stage.requestFullscreen()));

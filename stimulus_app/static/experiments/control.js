@@ -80,7 +80,8 @@ function showControls(experiment, people) {
   button("#pause").hidden = !running;
   if (design.mode === "cued") button("#free").hidden = stopped || steady;
   button("#stop").hidden = stopped;
-  button("#simulate").disabled = joinable.disabled = stopped;
+  for (const invitation of ["#inviting", "#labels", "#nobody-yet"]) find(invitation).hidden = stopped;
+  find("#nobody-came").hidden = !stopped;
   if (document.activeElement !== joinable) joinable.checked = experiment.joinable;
   find("#invitation").classList.toggle("closed", !experiment.joinable);
   find("#setup").classList.toggle("done", status !== "waiting");

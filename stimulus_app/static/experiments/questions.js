@@ -16,9 +16,9 @@ let asked = "";
  * @param {() => void} begin
  */
 export function askBeforeStart(everyone, begin) {
-  if (!doubts(everyone)) return begin();
   const question = find("#unready");
-  question.hidden = false;
+  question.hidden = !doubts(everyone);
+  if (question.hidden) return begin();
   setText(find("#unready p"), doubts(everyone));
   find("#wait").onclick = () => (question.hidden = true);
   find("#anyway").onclick = () => {

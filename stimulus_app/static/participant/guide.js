@@ -88,7 +88,10 @@ export class Guide {
     if (this.active) setAttribute("body", "data-guided", this.progress?.stage ?? "ready");
     else document.body.removeAttribute("data-guided");
     find("#preparation").hidden = !this.active;
-    find("#warning").hidden = !consent && (!this.open || ended);
+    // A stopped session never flickers again, so there is nothing to warn of.
+    const stopped = state.status === "stopped";
+    find("#warning").hidden = !consent && (!this.open || ended || stopped);
+    find("#ended").hidden = !stopped || this.active;
     find("#outcome").hidden = !ended;
     if (!this.active || !own) return;
     const verb = state.status !== "waiting" ? "go on" : contact === "poor" ? "start anyway" : "start the test";

@@ -86,6 +86,7 @@ export class OwnPanel {
   show(state, place) {
     const { own } = this;
     const [title, words, tone] = own?.score ? ["Your score", own.score, ""] : ["Your signal", ...this.#words()];
+    this.#card.classList.toggle("score", Boolean(own?.score));
     this.#card.hidden = !place || !(own?.score || own?.headband);
     if (place === "stage" && !this.#card.closest(".announcement")) find(".announcement").append(this.#card);
     if (place === "gate" && !this.#card.closest(".gate")) find("#warning").before(this.#card);

@@ -53,10 +53,11 @@ export class View {
     setText(find("#speed"), timed ? `${Math.round(state.speed ?? 0)} letters a minute` : "");
 
     const [heading, detail] = this.guidance ?? announcement(state, phase, trial) ?? ["", ""];
-    const waitsToSend = unsent && between;
+    const toSend = unsent && between ? `Keep this page open: ${count(unsent, "trial")} still to send.` : null;
     find(".announcement").hidden = !heading;
     setText(find(".announcement h2"), heading);
-    setText(find(".announcement p"), waitsToSend ? `Keep this page open: ${count(unsent, "trial")} still to send.` : detail);
+    setText(find(".announcement p"), toSend ?? detail);
+    setText(find("#ended p"), toSend ?? BETWEEN_RUNS.stopped[1]);
   }
 
   /**
@@ -156,8 +157,7 @@ function connectionSentence(state, link) {
   if (!state || !link.clock.synchronised) return "Setting the clock by the server…";
   if (state.interruption) return `${state.interruption} ${state.design.guided ? "Start again to go on from there." : "The researcher will go on from there."}`;
   if (state.design.guided) return state.status === "waiting" ? "" : "The test has begun. It goes on from the first trial that no screen has shown.";
-  if (state.status === "running") return "The session is under way, and you can join it now.";
-  return state.status === "stopped" ? "The session has ended." : "The researcher will start the session.";
+  return state.status === "running" ? "The session is under way, and you can join it now." : "The researcher will start the session.";
 }
 
 /**

@@ -39,6 +39,19 @@ def test_a_newcomer_watches_a_simulated_crowd_reach_the_goal(start_server, page)
     page.wait_for_selector("#maze[aria-label*='avatar is at column 1, row 2']")
 
 
+def test_the_projector_asks_before_it_starts_with_someone_unpaired(shared_server, page):
+    game = shared_server.post("/api/v1/games", {}).json()
+    shared_server.post("/api/v1/join", {"code": game["code"], "name": "Ada"})
+    shared_server.sign_in(page)
+    page.goto(shared_server.url + game["url"])
+    page.click("#start")
+    expect(page.locator("#unready")).to_contain_text("No headband is paired with Ada.")
+    assert shared_server.get(f"/api/v1/games/{game['id']}").json()["status"] == "waiting"
+    page.get_by_role("button", name="Start anyway").click()
+    page.get_by_role("button", name="Pause").click()
+    expect(page.locator("#start")).to_have_text("Resume")
+
+
 def test_two_servers_make_each_move_once_and_one_carries_on_alone(start_server, postgres):
     database = postgres.new_database()
     one, two = start_server("--database", database), start_server("--database", database)
