@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import sqlalchemy as sa
 
-from logger.store.schema import screens, upsert
+from logger.store.schema import insert_or_replace, screens
 
 #: Past this many, the screens that have been silent longest are forgotten.
 MOST_SCREENS = 500
@@ -26,11 +26,8 @@ class LatestReport(TypedDict):
 
 def save_screens(connection: sa.Connection, latest: Sequence[LatestReport]) -> None:
     """Replace each screen's earlier report."""
-    insert = upsert(connection, screens)
-    replaced = {"seen_at": insert.excluded.seen_at, "report": insert.excluded.report}
     # In the order of their keys, so that two servers cannot lock each other out.
-    rows = sorted(latest, key=lambda screen: screen["key"])
-    connection.execute(insert.on_conflict_do_update(screens.primary_key, set_=replaced), rows)
+    insert_or_replace(connection, screens, sorted(latest, key=lambda screen: screen["key"]))
     newest = sa.select(screens.c.key).order_by(screens.c.seen_at.desc()).limit(MOST_SCREENS)
     connection.execute(screens.delete().where(screens.c.key.not_in(newest)))
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from logger.store import answer_queue, clock_steps
 from logger.store.participants import participants
-from logger.store.schema import belongs_to, devices, metadata, upsert
+from logger.store.schema import belongs_to, devices, metadata, owned_by, upsert
 
 Kind: TypeAlias = Literal["target", "blank", "eyes-open", "eyes-closed"]
 
@@ -150,9 +150,7 @@ def in_session(
     frame_logs: bool = False,
 ) -> list[Trial]:
     """A session's trials that overlap `start` to `end`, invalid ones included, by onset."""
-    conditions = [trials.c.session_id == session_id]
-    if device_id is not None:
-        conditions.append(trials.c.device_id == device_id)
+    conditions = [owned_by(trials, session_id, device_id)]
     if participant_id is not None:
         conditions.append(trials.c.participant_id == participant_id)
     if start is not None:

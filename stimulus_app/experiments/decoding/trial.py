@@ -80,7 +80,7 @@ def _device_decision(rules: DecodingRules, trial: Trial, found: Sequence[Record]
         for record in found
         if record.verdict is not None
         and (record.verdict.device_decision is not None or record.packet.abstained)
-        and "stale" not in record.verdict.findings
+        and not record.is_stale
     ]
     if not reports or rules.stimulus is None:
         return Judgement()

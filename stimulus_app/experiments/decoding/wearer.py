@@ -1,8 +1,6 @@
 """One person's decoder: their calibration if they have one, and what it has learned of them."""
 
 import copy
-import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.batching import batches
 from decoder.checks.gate import Gated, Reading, read_each
 from decoder.model import Model
 from decoder.validation import Floats, Mask
@@ -20,9 +19,6 @@ from stimulus_app.experiments.decoding.models import Calibrated
 from stimulus_app.experiments.decoding.rules import DecodingRules
 from stimulus_app.experiments.decoding.windows import Window, check_each
 from stimulus_app.stimulus.targets import Stimulus
-
-# Samples judged at once, which bounds memory however many wearers there are.
-_BATCH_VALUES = 1 << 17
 
 
 class Decoded(NamedTuple):
@@ -79,7 +75,10 @@ class WearerDecoder:
             # A copy of the one that decoded this window need not analyse it again.
             own = copy.copy(self._own(model, setup))
             gated.teach(own, in_step=window.phase_locked)
-            self.learned = self.learned._replace(setup=setup, state=own.wearer_state())
+            self._remember(setup, own)
+
+    def _remember(self, setup: str, taught: Model) -> None:
+        self.learned = self.learned._replace(setup=setup, state=taught.wearer_state())
 
     def _own(self, model: Model, setup: str | None) -> Model:
         """The model with what it has learned in this set-up. It is shared, so never teach it."""
@@ -99,14 +98,15 @@ class WearerDecoder:
         return self.calibrated is not None and model is self.calibrated.model
 
 
-class _Batch(NamedTuple):
-    """Windows of one shape that passed the gate, and whose wearers began with the same model."""
+class _Member(NamedTuple):
+    """One of a hall, with the model that they `began` with and their `own` by now."""
 
-    places: tuple[int, ...]
-    setups: tuple[str | None, ...]
-    models: tuple[Model, ...]
-    eeg: Floats
-    usable: Mask
+    place: int
+    wearer: WearerDecoder
+    window: Window
+    setup: str | None
+    began: Model
+    own: Model
 
 
 def decode_each(hall: Sequence[tuple[WearerDecoder, Window]]) -> list[Reading]:
@@ -115,43 +115,43 @@ def decode_each(hall: Sequence[tuple[WearerDecoder, Window]]) -> list[Reading]:
     Windows that are refused, or that no model can decode, are left out. The order is kept.
     """
     readings: dict[int, Reading] = {}
-    for batch in _batches(hall):
+    for members, eeg, usable in _batches(hall):
         with suppress(ValueError):
-            found = read_each(batch.models, batch.eeg, batch.usable)
-            readings.update(zip(batch.places, found, strict=True))
+            found = read_each([each.own for each in members], eeg, usable)
+            readings.update(zip((each.place for each in members), found, strict=True))
     return [readings[place] for place in sorted(readings)]
 
 
 def learn_each(hall: Sequence[tuple[WearerDecoder, Window]]) -> None:
     """As `WearerDecoder.learn`, for what `decode_each` takes."""
-    for batch in _batches(hall):
-        if batch.setups[0] is None:
+    for members, eeg, usable in _batches(hall):
+        if members[0].setup is None:
             continue
-        taught = [copy.copy(model) for model in batch.models]
+        taught = [copy.copy(each.own) for each in members]
         with suppress(ValueError):
-            taught[0].adapt_each(taught, batch.eeg, batch.usable)
-            for place, setup, model in zip(batch.places, batch.setups, taught, strict=True):
-                wearer, state = hall[place][0], model.wearer_state()
-                wearer.learned = wearer.learned._replace(setup=setup or "", state=state)
+            taught[0].adapt_each(taught, eeg, usable)
+            for each, model in zip(members, taught, strict=True):
+                each.wearer._remember(each.setup or "", model)
 
 
-def _batches(hall: Sequence[tuple[WearerDecoder, Window]]) -> Iterator[_Batch]:
-    groups = defaultdict(list)
+def _batches(
+    hall: Sequence[tuple[WearerDecoder, Window]],
+) -> Iterator[tuple[Sequence[_Member], Floats, Mask]]:
+    """Those that the gate passed, with windows of one shape and one model to begin with."""
+    members = []
     for place, (wearer, window) in enumerate(hall):
         with suppress(ValueError):
             model, setup = wearer._choose(window)
-            own = wearer._own(model, setup)
-            groups[model, window.eeg.shape, setup is None].append((place, setup, own))
-    for (_, shape, _), alike in groups.items():
-        size = max(1, _BATCH_VALUES // math.prod(shape))
-        for part in (alike[first : first + size] for first in range(0, len(alike), size)):
-            checked = check_each(
-                [hall[each[0]][1] for each in part], hall[0][0].stimulus.frequencies
-            )
-            rows = [(*who, *what) for who, what in zip(part, checked, strict=True) if what[1].any()]
-            if rows:
-                places, setups, own_models, eeg, usable = zip(*rows, strict=True)
-                yield _Batch(places, setups, own_models, np.array(eeg), np.array(usable))
+            members.append(_Member(place, wearer, window, setup, model, wearer._own(model, setup)))
+    for part in batches(
+        members,
+        lambda each: (each.began, each.window.eeg.shape, each.setup is None),
+        lambda each: each.window.eeg.size,
+    ):
+        checked = check_each([each.window for each in part], part[0].wearer.stimulus.frequencies)
+        if rows := [(who, *what) for who, what in zip(part, checked, strict=True) if what[1].any()]:
+            passed, eeg, usable = zip(*rows, strict=True)
+            yield passed, np.array(eeg), np.array(usable)
 
 
 @lru_cache(maxsize=200)

@@ -1,13 +1,13 @@
 """Cutting a window out of packets that overlap, or leave gaps, and taking it to the gate."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from decoder.batching import alike
 from decoder.checks.findings import FINDINGS
 from decoder.checks.gate import Gated, gate
 from decoder.model import Model
@@ -119,11 +119,13 @@ def check_each(
     None may be phase-locked.
     """
     samples = [window.stock_seconds or (window.eeg, slice(None)) for window in windows]
-    groups = defaultdict(list)
-    for index, (window, (eeg, _)) in enumerate(zip(windows, samples, strict=True)):
-        groups[eeg.shape, window.fs, bool(window.stock_seconds), window.clipped].append(index)
+    kinds = [
+        (eeg.shape, window.fs, bool(window.stock_seconds), window.clipped)
+        for window, (eeg, _) in zip(windows, samples, strict=True)
+    ]
     checked = {}
-    for (_, fs, stock, clipped), indices in groups.items():
+    for indices in alike(range(len(windows)), kinds.__getitem__):
+        _, fs, stock, clipped = kinds[indices[0]]
         eeg = np.array([samples[index][0] for index in indices])
         quality = gate(eeg, fs, frequencies, None, stock_chain=stock, clipped=clipped).quality
         for row, index in enumerate(indices):
@@ -166,7 +168,7 @@ def signal_of(found: Iterable[Record]) -> ReceivedSignal:
     for record in found:
         packet = record.packet
         present = {
-            "stale": record.verdict is not None and "stale" in record.verdict.findings,
+            "stale": record.is_stale,
             "clipped": packet.clipped,
             "gap": packet.eeg is not None and not np.isfinite(packet.eeg).all(),
         }

@@ -147,7 +147,7 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
     assert cued.results["left_out"] == ({} if is_good else {finding: 8})
     assert [bool(cued.results[who]) for who in ("device", "reference")] == [is_good] * 2
     assert names_it(" ".join(cued.results["notes"]))
-    assert all(names_it(each["problem"]) for each in cued.feedback)
+    assert all(names_it(each.problem) for each in cued.feedback)
     assert ("curve" in (cued.overview["calibration"] or {})) == is_good
     if is_good:
         headband_calibration.make(store, cued.trials[0].device_id, "msetcca")
@@ -162,8 +162,8 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
 
     for commands in ("early", "paced", "bursts"):
         free = lab_with(store, made, commands, design(HERTZ, mode="free", commands=commands))
-        assert {each["target"] for each in free.feedback} - {None} == ({1} if is_good else set())
-        assert names_it(free.feedback[-1]["problem"])
+        assert {each.target for each in free.feedback} - {None} == ({1} if is_good else set())
+        assert names_it(free.feedback[-1].problem)
         assert names_it(free.overview["free_use_problem"])
 
     result = Hall(store, 1).play(sent_by("band-0", made, T0 - 3))
