@@ -20,6 +20,7 @@ from stimulus_app.experiments import (
     views,
 )
 from stimulus_app.experiments.design import parse_design
+from stimulus_app.experiments.results import results
 
 #: When a lab's session is made. Its first cue comes three seconds later.
 T0 = 1_700_000_000.0
@@ -194,7 +195,7 @@ class Lab:
 
     @property
     def results(self):
-        return self.database.read(views.results, self.id, self.person.id, self.end)
+        return self.database.read(results, self.id, self.person.id, self.end)
 
     @property
     def overview(self):
