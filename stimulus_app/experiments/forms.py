@@ -17,11 +17,11 @@ Id = Annotated[int, Meta(ge=1, lt=2**31)]
 _Token = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 
 
-class Form(msgspec.Struct, forbid_unknown_fields=True):
-    pass
+class RequestBody(msgspec.Struct, forbid_unknown_fields=True):
+    """A misspelt field is refused, where it would otherwise be ignored in silence."""
 
 
-class NewExperiment(Form):
+class NewExperiment(RequestBody):
     design: Any = None
     preset: str | None = None
     name: str | None = None
@@ -34,11 +34,11 @@ class NewExperiment(Form):
         self.name = _name(self.name, "name")
 
 
-class Action(Form):
+class Action(RequestBody):
     action: Literal["start", "pause", "stop", "repeat", "free", "open", "close", "accept"]
 
 
-class Joining(Form):
+class Joining(RequestBody):
     code: Annotated[str, Meta(max_length=40)]
     name: str | None = None
     headband: str | None = None
@@ -50,7 +50,7 @@ class Joining(Form):
         self.name, self.headband = _person(self.name), _name(self.headband, "headband")
 
 
-class NewParticipants(Form):
+class NewParticipants(RequestBody):
     name: str | None = None
     simulated: Annotated[int, Meta(ge=0, le=MAX_SIMULATED)] = 0
 
@@ -58,7 +58,7 @@ class NewParticipants(Form):
         self.name = _person(self.name)
 
 
-class ParticipantChange(Form):
+class ParticipantChange(RequestBody):
     name: str | None = None
     #: Null takes their headband away.
     headband: str | msgspec.UnsetType | None = msgspec.UNSET

@@ -54,16 +54,11 @@ def pair(
 
 def sound_claims(connection: Connection, people: Sequence[Participant]) -> list[Participant]:
     """Those who named a headband that has been heard from, and that nobody else has or wants."""
-    claimed = claimed_headbands(connection, people)
-    wanted = Counter(person.device_id or claimed.get(person.id) for person in people)
-    return [each for each in people if each.id in claimed and wanted[claimed[each.id]] == 1]
-
-
-def claimed_headbands(connection: Connection, people: Sequence[Participant]) -> dict[int, int]:
-    """For each unpaired participant's id, that of the headband whose name they typed."""
     typed = {p.id: p.claimed_headband for p in people if p.claimed_headband and not p.device_id}
     meant = names.device_ids(connection, set(typed.values()))
-    return {person: meant[name] for person, name in typed.items() if name in meant}
+    claimed = {person: meant[name] for person, name in typed.items() if name in meant}
+    wanted = Counter(person.device_id or claimed.get(person.id) for person in people)
+    return [each for each in people if each.id in claimed and wanted[claimed[each.id]] == 1]
 
 
 def overdue(connection: Connection, now: float) -> list[Participant]:

@@ -88,7 +88,14 @@ class ExperimentView(ExperimentHeading):
     participants: list[ParticipantView]
 
 
-def made(experiment: Experiment, page: str) -> dict[str, str | int]:
+class MadeSession(TypedDict):
+    id: int
+    session: str
+    code: str
+    url: str
+
+
+def made(experiment: Experiment, page: str) -> MadeSession:
     """The reply to making one. `page` is the address that its id goes under."""
     key = experiment.session_id
     return {"id": key, "session": experiment.name, "code": experiment.code, "url": f"{page}/{key}"}

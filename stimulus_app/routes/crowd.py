@@ -27,7 +27,7 @@ _ROUNDS_AT_ONCE = 1000
 _Side = Annotated[int, Meta(ge=2, le=9)]
 
 
-class NewGame(forms.Form):
+class NewGame(forms.RequestBody):
     round_seconds: Annotated[float, Meta(ge=2, le=30)] = 6.0
     columns: _Side = 6
     rows: _Side = 4

@@ -6,10 +6,10 @@ from itertools import combinations
 
 import msgspec
 
+from decoder.spectrum import ALPHA_BAND
 from stimulus_app.stimulus.targets import USUAL_SIZE, Stimulus, Target
 
 _COMMON_REFRESH_RATES = (30, 60, 90, 120, 144)
-_ALPHA_BAND = (8.0, 13.0)
 _RISKIEST_BAND = (15.0, 25.0)
 _HARMONICS = (2, 3, 4)
 # Closer than this, two spectral lines are not told apart in a window of a few seconds.
@@ -115,7 +115,7 @@ def _seizure_band(stimulus: Stimulus) -> Iterator[Advice]:
 
 
 def _alpha(stimulus: Stimulus) -> Iterator[Advice]:
-    if inside := _within(stimulus, _ALPHA_BAND):
+    if inside := _within(stimulus, ALPHA_BAND):
         yield Advice(
             "alpha",
             f"The resting alpha rhythm (8–13 Hz) can pass for a response at {_hertz(inside)}. "

@@ -6,9 +6,9 @@ from typing import Required, TypedDict
 import numpy as np
 
 from decoder.checks.gate import Gated
+from decoder.spectrum import ALPHA_BAND
 from logger.store.trials import Judgement, Trial
 
-_ALPHA_HZ = (8.0, 13.0)
 _SPECTRUM_HZ = np.arange(2.0, 30.5, 0.5)
 _SEGMENT_SECONDS = 1.0
 #: A rise must be this large as well as significant. Over the back of the head it often doubles.
@@ -34,13 +34,13 @@ def measure(gated: Gated, fs: float) -> tuple[tuple[float, ...], tuple[float, ..
     """One window's alpha power on each channel (0 if unusable), and the usable ones' spectrum."""
     from scipy import signal
 
-    if fs < 2 * _ALPHA_HZ[1]:
+    if fs < 2 * ALPHA_BAND[1]:
         raise ValueError(f"Alpha cannot be seen at {fs:g} samples a second.")
     eeg = gated.silenced()[0]
     segment = min(round(_SEGMENT_SECONDS * fs), eeg.shape[1])
     # The median over segments, so that a blink or a twitch does not pass for alpha.
     hertz, power = signal.welch(eeg, fs, nperseg=segment, nfft=2 * segment, average="median")
-    alpha = power[:, (hertz >= _ALPHA_HZ[0]) & (hertz <= _ALPHA_HZ[1])].mean(axis=1)
+    alpha = power[:, (hertz >= ALPHA_BAND[0]) & (hertz <= ALPHA_BAND[1])].mean(axis=1)
     spectrum = np.interp(_SPECTRUM_HZ, hertz, power[gated.quality.usable[0]].mean(axis=0), right=0)
     return tuple(alpha.tolist()), tuple(spectrum.tolist())
 

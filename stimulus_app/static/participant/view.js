@@ -17,6 +17,13 @@ const BETWEEN_RUNS = {
   stopped: ["The session has ended", "Thank you. You can close this page."],
   finished: ["That was the last trial", "Thank you. Keep this page open in case there is more."],
 };
+/** @type {Record<string, string>} */
+const BEFORE_CONSENT = {
+  waiting: "The researcher will start the session.",
+  running: "The session is under way, and you can join it now.",
+  paused: "The session is paused.",
+  finished: "The trials are over, but there may be more.",
+};
 
 export class View {
   /** @type {[string, string] | null} covers the targets, in place of the usual words */
@@ -157,7 +164,7 @@ function connectionSentence(state, link) {
   if (!state || !link.clock.synchronised) return "Setting the clock by the server…";
   if (state.interruption) return `${state.interruption} ${state.design.guided ? "Start again to go on from there." : "The researcher will go on from there."}`;
   if (state.design.guided) return state.status === "waiting" ? "" : "The test has begun. It goes on from the first trial that no screen has shown.";
-  return state.status === "running" ? "The session is under way, and you can join it now." : "The researcher will start the session.";
+  return BEFORE_CONSENT[state.status] ?? "";
 }
 
 /**
