@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ REFUSED_AS = {
     "mains": "drowned by mains hum",
     "warming-up": "led by zeros",
     "gap": "short of samples",
+    "stale": "a repeat of the trial before",
 }
 
 
@@ -66,10 +68,13 @@ def hold_out(
     """
     eeg = trials.windows(setting.window)
     checked = gate(eeg, trials.fs, trials.frequencies, None)
-    if like is not None:
-        checked = checked._replace(quality=replace(checked.quality, usable=like.usable))
-    passed, clean = np.asarray(checked.quality.usable.any(axis=1)), checked.silenced()
-    refused = {n: code for n, code in enumerate(checked.refusals()) if code}
+    windows = checked.windows()
+    for last, n in pairwise(trials.order):
+        windows[n], _ = windows[n].after(None, repeats=np.array_equal(eeg[last], eeg[n]))
+    usable = like.usable if like else np.array([window.usable for window in windows])
+    checked = checked._replace(quality=replace(checked.quality, usable=usable))
+    passed, clean = np.asarray(usable.any(axis=1)), checked.silenced()
+    refused = {n: code for n, window in enumerate(windows) if (code := window.refusal)}
     if not passed[trials.target >= 0].any():
         causes = " or ".join(sorted({REFUSED_AS[code] for code in refused.values()}))
         raise ValueError(
@@ -98,8 +103,7 @@ def hold_out(
                 decided[turn, [reading.decision for reading in readings]] += 1
                 predicted[turn, [reading.best for reading in readings]] += 1
             elif setting.adapt:
-                usable = checked.quality.usable[turn]
-                predicted[turn, model.evidence(clean[turn], usable=usable).best] += 1
+                predicted[turn, model.evidence(clean[turn], usable=usable[turn]).best] += 1
             else:
                 predicted[turn, model.predict(clean[turn])] += 1
             if setting.adapt:
@@ -113,7 +117,7 @@ def hold_out(
         decided=decided[kept, :-1] / tests,
         is_cross_validated=setting.calibration > 0,
         calibration_warning=complaints[0] if 2 * len(complaints) > len(splits) else None,
-        usable=checked.quality.usable,
+        usable=usable,
         refused=refused,
     )
 

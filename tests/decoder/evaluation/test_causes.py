@@ -80,6 +80,16 @@ def test_refused_trials_are_named_by_their_place_in_the_file_and_not_scored(tmp_
     assert "number 2." in result.stderr and "Trial 9 was refused" in result.stderr
 
 
+def test_the_trials_of_a_frozen_headband_are_refused():
+    eeg, target = flicker_trials(4)
+    eeg[9:] = eeg[8]
+    result = evaluated(eeg, target)
+    assert [(each.trial, each.cause) for each in result.refused] == [
+        (n, "stale") for n in (10, 11, 12)
+    ]
+    assert (result.trials, result.accuracy) == (9, 1)
+
+
 def test_a_clipped_trial_does_not_calibrate_and_all_clipped_is_one_sentence():
     eeg, target = flicker_trials(4, gain=0.5)
     eeg[0] = 1e4 * np.sign(eeg[1])
