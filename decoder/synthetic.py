@@ -9,9 +9,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-_Array = NDArray[np.float64]
+from decoder.validation import Floats
 
 # The background is made of half-overlapping stretches, each from its own seed.
 _HOP_SECONDS = 4.0
@@ -38,7 +37,7 @@ class Flicker:
     onset: float = 0.0
     end: float = math.inf
 
-    def evoke(self, times: _Array, fs: float) -> _Array:
+    def evoke(self, times: Floats, fs: float) -> Floats:
         """The response at `times` (s), with a fundamental of amplitude one."""
         since = times - self.onset
         angle = 2 * np.pi * np.mod(self.frequency * since, 1.0) + self.phase
@@ -58,7 +57,7 @@ class Code:
     onset: float = 0.0
     end: float = math.inf
 
-    def evoke(self, times: _Array, fs: float) -> _Array:
+    def evoke(self, times: Floats, fs: float) -> Floats:
         """The response at `times` (s): one damped wave for each rising and falling edge."""
         bits = np.asarray(self.bits, dtype=float)
         position = (times - self.onset) * self.bit_rate
@@ -104,7 +103,7 @@ class SyntheticEeg:
         self._blinks_per_hop = blinks_per_minute / 60 * _HOP_SECONDS
         self._hop = round(_HOP_SECONDS * fs)
         self._taper = np.sin(np.pi * (np.arange(2 * self._hop) + 0.5) / (2 * self._hop))
-        self._stretches: dict[int, _Array] = {}
+        self._stretches: dict[int, Floats] = {}
 
         hertz = np.fft.rfftfreq(2 * self._hop, 1 / fs)
         self._noise_shape = self._scaled(np.sqrt(hertz / (hertz**2 + 1.0)), noise)
@@ -118,7 +117,7 @@ class SyntheticEeg:
         patterns /= patterns.max(axis=1, keepdims=True)
         self._response_at, self._alpha_at, self._mains_at, self._blink_at = patterns
 
-    def read(self, first: int, samples: int, gaze: Iterable[Flicker | Code] = ()) -> _Array:
+    def read(self, first: int, samples: int, gaze: Iterable[Flicker | Code] = ()) -> Floats:
         """(channels, samples) from sample number `first`; sample n is taken at n / fs seconds."""
         times = (first + np.arange(samples)) / self.fs
         hum = np.sin(2 * np.pi * np.mod(self.mains_frequency * times, 1.0))
@@ -127,10 +126,10 @@ class SyntheticEeg:
             eeg += self.response * self._response_at * target.evoke(times - self.latency, self.fs)
         return eeg
 
-    def _scaled(self, shape: _Array, rms: float) -> _Array:
+    def _scaled(self, shape: Floats, rms: float) -> Floats:
         return shape * rms * self._hop / max(float(np.linalg.norm(shape)), 1e-12)
 
-    def _background(self, first: int, samples: int) -> _Array:
+    def _background(self, first: int, samples: int) -> Floats:
         eeg = np.zeros((self.channels, samples))
         for number in range(first // self._hop - 1, (first + samples - 1) // self._hop + 1):
             offset = number * self._hop - first
@@ -138,14 +137,14 @@ class SyntheticEeg:
             eeg[:, low:high] += self._stretch(number)[:, low - offset : high - offset]
         return eeg
 
-    def _stretch(self, number: int) -> _Array:
+    def _stretch(self, number: int) -> Floats:
         if number not in self._stretches:
             if len(self._stretches) >= 3:
                 del self._stretches[next(iter(self._stretches))]
             self._stretches[number] = self._draw_stretch(number)
         return self._stretches[number]
 
-    def _draw_stretch(self, number: int) -> _Array:
+    def _draw_stretch(self, number: int) -> Floats:
         rng = np.random.default_rng([self.seed, number % 2**64, 1])
         white = rng.standard_normal((self.channels + 1, 2 * (self._hop + 1))).view(np.complex128)
         spectrum = self._mixing @ white[1:] * self._noise_shape
@@ -164,6 +163,6 @@ def off_head(fs: float, channels: int = 1, seed: int = 0) -> SyntheticEeg:
     )
 
 
-def adc_counts(microvolts: _Array) -> _Array:
+def adc_counts(microvolts: Floats) -> Floats:
     """What the headband's 12-bit converter would read: whole numbers that saturate."""
     return np.clip(np.round(_ADC_MIDDLE + _COUNTS_PER_MICROVOLT * microvolts), 0, _ADC_TOP)

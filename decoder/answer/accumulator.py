@@ -7,6 +7,7 @@ alone: not on whether they came from a file or in packets, nor on the size of th
 import zlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -109,20 +110,25 @@ class Accumulator:
             return []
         return [Ready(self, self.setup, pending, marks)]
 
-    def _admit(self, ready: Ready, window: Checked, look: Look) -> list[str]:
+    def _admit(self, ready: Ready, look: Look) -> list[str]:
         """What happened in a window, which is "used" if the search is to have it."""
+        window = look.window
         for code in _ON_CHANNELS:
             if code in window.findings:
                 faults = window.quality.faults[code][window.row]
                 self.on_channels[code] = self.on_channels.get(code, 0) + faults
         codes = self._with_past(ready, window)
-        if not look.usable.any():
+        if not window.usable.any():
             refusals = [f"refused:{code}" for code in codes]
             return codes + refusals + ["spoiled"] * ("warming-up" not in codes)
         if "stale" in codes or "artefact" in codes:
             return [*codes, "spoiled", "refused:stale" if "stale" in codes else "refused:artefact"]
         self.seconds += look.seconds
-        return [*codes, "used", *["significant"] * bool(look.reading and look.reading.significant)]
+        return [
+            *codes,
+            "used",
+            *["significant"] * bool(window.reading and window.reading.significant),
+        ]
 
     def _close(self, search: Search, events: list[str]) -> None:
         if "used" in events and search.lines.other and search.whole.windows > 1:
@@ -138,7 +144,7 @@ class Accumulator:
         had_signal, repeats = self.usual_swing, previous == self.checksum or "stale" in ready.marks
         window, self.usual_swing = window.after(self.usual_swing, repeats=repeats)
         found = {*window.findings, *(code for code in ready.marks if code != "stale")}
-        if "warming-up" in found and had_signal and not window.quality.low_passed[window.row]:
+        if "warming-up" in found and had_signal and not window.low_passed:
             # Only a stock headband restarts its buffer; anything else is coming out of a dropout.
             found = found - {"warming-up"} | {"flat"}
         return sorted(found)
@@ -169,20 +175,20 @@ def weigh(windows: Sequence[Ready]) -> None:
         while last < len(windows) and values < BATCH_VALUES:
             last, values = last + 1, values + windows[last].eeg.size
         batch, first = windows[first:last], last
-        checked: dict[int, tuple[Checked, Look]] = {}
+        checked: dict[int, Look] = {}
         for group in alike(enumerate(batch), lambda each: each[1].kind):
             indices, same = zip(*group, strict=True)
             checked.update(zip(indices, _check(same), strict=True))
         for turn in turns(ready.accumulator for ready in batch):
-            _add([(batch[index], *checked[index]) for index in turn])
+            _add([(batch[index], checked[index]) for index in turn])
 
 
-def _add(windows: Iterable[tuple[Ready, Checked, Look]]) -> None:
+def _add(windows: Iterable[tuple[Ready, Look]]) -> None:
     """No two of these are of one accumulator."""
     admitted, looks = [], {}
-    for ready, window, look in windows:
+    for ready, look in windows:
         search = ready.accumulator._search_for(ready.setup)
-        events = ready.accumulator._admit(ready, window, look)
+        events = ready.accumulator._admit(ready, look)
         admitted.append((ready.accumulator, search, events))
         if "used" in events:
             looks[search] = look
@@ -191,7 +197,7 @@ def _add(windows: Iterable[tuple[Ready, Checked, Look]]) -> None:
         accumulator._close(search, events)
 
 
-def _check(same: Sequence[Ready]) -> Iterable[tuple[Checked, Look]]:
+def _check(same: Sequence[Ready]) -> Iterable[Look]:
     (setup, samples, clipped), eeg = same[0].kind, np.array([each.eeg for each in same], float)
     fs, frequencies = setup.fs, setup.frequencies
     model = uncalibrated("reference", frequencies, fs) if frequencies else None
@@ -199,16 +205,4 @@ def _check(same: Sequence[Ready]) -> Iterable[tuple[Checked, Look]]:
     quality = gated.quality
     spectra = fine_spectra(quality.eeg, fs, quality.low_passed, bin_count(fs, frequencies))
     power = spectra.real**2 + spectra.imag**2
-    for row, window in enumerate(gated.windows()):
-        look = Look(
-            spectra[row],
-            power[row],
-            quality.power[row],
-            float(quality.hertz[1]),
-            window.usable,
-            bool(quality.low_passed[row]),
-            "mains" in window.findings,
-            samples / fs,
-            window.reading,
-        )
-        yield window, look
+    return map(Look, gated.windows(), spectra, power, repeat(samples / fs))

@@ -12,9 +12,9 @@ from decoder.answer.floors import step_for
 from decoder.answer.long_run import BINS_PER_HZ, LongRun, Powers, Spectra
 from decoder.answer.narrow_lines import Line, LinePlaces, Sighting
 from decoder.answer.pooling import NULL_SHAPE
-from decoder.checks.gate import Reading
+from decoder.checks.gate import Checked
 from decoder.checks.stray_lines import StrayLines, explain_lines
-from decoder.validation import Floats, Mask
+from decoder.validation import Floats
 
 #: The log likelihood ratio at which a response is shown. With none, the chance of ever reaching
 #: it is one in 50 by Ville's inequality, as far as the model holds; docs/verdicts.md measures it.
@@ -36,18 +36,11 @@ _SPILL = 2.0
 class Look(NamedTuple):
     """One usable window, as the search takes it."""
 
+    window: Checked
     spectra: Spectra
     power: Powers
     """(channels, bins) each, from `fine_spectra`."""
-    hann: Floats
-    """(channels, bins) up to half the sample rate, as the gate measured it."""
-    hann_step: float
-    usable: Mask
-    low_passed: bool
-    hums: bool
-    """Whether hum is far louder than the EEG on every channel."""
     seconds: float
-    reading: Reading | None
 
 
 @dataclass(eq=False)
@@ -100,18 +93,18 @@ class Search:
     def average(self, look: Look) -> None:
         """Take a window into the long-run spectra."""
         support = [0.0] * len(self.frequencies)
-        if look.reading:
-            cautious = [max(each, _LEAST_P) ** NULL_SHAPE for each in look.reading.target_p]
+        if reading := look.window.reading:
+            cautious = [max(each, _LEAST_P) ** NULL_SHAPE for each in reading.target_p]
             ratios = [_RESPONSE_SHAPE * each ** (_RESPONSE_SHAPE - 1) for each in cautious]
             support = [math.log1p((each - 1) / max(len(support), 2)) for each in ratios]
         supported = np.array(support)
-        self.whole.add(look.power, look.usable, supported, look.seconds)
-        self.recent.add(look.power, look.usable, supported, look.seconds, MEMORY)
-        self._follow_mains(look)
+        self.whole.add(look.power, look.window.usable, supported, look.seconds)
+        self.recent.add(look.power, look.window.usable, supported, look.seconds, MEMORY)
+        self._follow_mains(look.window)
 
     def follow(self, look: Look) -> bool:
         """Follow the response through one window; tell whether it is time to weigh."""
-        newest = look.spectra[None, :, self.places().bins] * look.usable[:, None]
+        newest = look.spectra[None, :, self.places().bins] * look.window.usable[:, None]
         kept = [] if self.latest is None else [self.latest[1 - _LATEST :]]
         same = kept and kept[0].shape[1:] == newest.shape[1:]
         self.latest = np.concatenate([*kept, newest]) if same else newest
@@ -145,20 +138,22 @@ class Search:
         step = step_for(self.whole.seconds)
         return narrow_lines.places_for(targets, step, self.whole.power.shape[1])
 
-    def _follow_mains(self, look: Look) -> None:
-        if self.hann is None or look.hann_step < self.hann_step:
-            self.hann = np.zeros(look.hann.shape, np.float32)
-            self.hann_step, self.hann_count = look.hann_step, 0
-        if look.hann_step == self.hann_step:
+    def _follow_mains(self, window: Checked) -> None:
+        """Average the gate's own spectrum, which reaches up to half the sample rate."""
+        hann, step = window.quality.power[window.row], float(window.quality.hertz[1])
+        if self.hann is None or step < self.hann_step:
+            self.hann, self.hann_step, self.hann_count = np.zeros(hann.shape, np.float32), step, 0
+        if step == self.hann_step:
             self.hann_count += 1
-            weights = look.usable[:, None] / min(self.hann_count, MEMORY)
-            self.hann += (look.hann - self.hann) * weights
-        self.hum_share += (look.hums - self.hum_share) / min(self.whole.windows, MEMORY)
+            weights = window.usable[:, None] / min(self.hann_count, MEMORY)
+            self.hann += (hann - self.hann) * weights
+        hums = "mains" in window.findings
+        self.hum_share += (hums - self.hum_share) / min(self.whole.windows, MEMORY)
 
     def is_survey_due(self, look: Look) -> bool:
         """Whether it is time to look for lines all over the spectrum."""
         # Mains must be known before a line is believed; a low-passed signal has none.
-        count, early = self.whole.windows, 2 if look.low_passed else 1
+        count, early = self.whole.windows, 2 if look.window.low_passed else 1
         return not count % (early if count <= 12 else 4 if count <= 32 else 16)
 
     def surveyed(self) -> tuple[LongRun, float]:
@@ -175,7 +170,7 @@ class Search:
             live,
             self.fs,
             self.frequencies,
-            low_passed=look.low_passed or not len(live),
+            low_passed=look.window.low_passed or not len(live),
             rate_known=self.rate_known,
             drowned=self.hum_share >= 0.5 and not _has_eeg(live, self.hann_step, run),
         )
@@ -188,7 +183,8 @@ class Search:
 
     def _surprise(self, look: Look) -> float:
         """-ln p of a window: the reference's, or that of the lines found, which may be off."""
-        surprise = -math.log(max(look.reading.p_value, _LEAST_P)) if look.reading else 0.0
+        reading = look.window.reading
+        surprise = -math.log(max(reading.p_value, _LEAST_P)) if reading else 0.0
         if self.found and (lines := self.present.lines):
             row = look.power[self.present.channel]
             highest = max(row[round(each.hertz * BINS_PER_HZ)] / each.floor for each in lines)

@@ -60,6 +60,11 @@ class Checked(NamedTuple):
         return self.quality.eeg[self.row]
 
     @property
+    def low_passed(self) -> bool:
+        """Whether the stock filter's mark is really on its samples."""
+        return bool(self.quality.low_passed[self.row])
+
+    @property
     def refusal(self) -> str | None:
         """The code of the finding for which it is refused, or None."""
         if self.usable.any():

@@ -1,6 +1,5 @@
 """Replay: do a headband's scores follow from its own samples, by its own method?"""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,11 +21,8 @@ _MISTAKEN_RATES = (32.0, 64.0, 100.0, 125.0, 128.0, 200.0, 250.0, 256.0, 512.0)
 _CALIBRATED_METHODS = ("msetcca", "gcca")
 # Samples times targets; far beyond any headband's memory, and it bounds ours.
 _MOST_VALUES = 1 << 17
-_MOST_FITTED = 256
 # How far, in standard deviations, an unseen second may plausibly move a score.
 _UNSEEN_SECOND_Z = 4.0
-
-_fitted: dict[tuple[object, ...], Model] = {}
 
 
 class Outcome(NamedTuple):
@@ -203,7 +199,8 @@ def _replay_calibrated(packet: Observation, method: str, eeg: Floats, joint: Joi
     if set(frequencies) != set(packet.scores):
         return Outcome("unavailable", "The scores are for other targets than the calibration.")
     claimed = np.array([packet.scores[frequency] for frequency in frequencies], dtype=float)
-    model = _calibrated(method, frequencies, packet.fs, *packet.calibration)
+    trials, target = packet.calibration
+    model = _fitted(method, frequencies, packet.fs, trials.astype(float).tobytes(), tuple(target))
     scores = model.decision_function(_versions(eeg, packet.fs, joint.second_before))
     # The stock firmware's GCCA reports half the published score.
     if _fits(scores, claimed, _MATCH) or (method == "gcca" and _fits(scores / 2, claimed, _MATCH)):
@@ -215,15 +212,10 @@ def _replay_calibrated(packet: Observation, method: str, eeg: Floats, joint: Joi
     )
 
 
-def _calibrated(
-    method: str, frequencies: tuple[float, ...], fs: float, trials: np.ndarray, target: np.ndarray
+@lru_cache(maxsize=256)
+def _fitted(
+    method: str, frequencies: tuple[float, ...], fs: float, trials: bytes, target: tuple[int, ...]
 ) -> Model:
     """The model for a calibration, fitted once however many packets refer to it."""
-    trials, target = np.asarray(trials), np.asarray(target)
-    digest = hashlib.sha256(trials.tobytes() + target.tobytes()).digest()
-    key = (method, frequencies, fs, trials.shape, digest)
-    if (model := _fitted.get(key)) is None:
-        if len(_fitted) >= _MOST_FITTED:
-            _fitted.clear()
-        model = _fitted[key] = create(method, frequencies=frequencies, fs=fs).fit(trials, target)
-    return model
+    eeg = np.frombuffer(trials).reshape(len(target), 1, -1)
+    return create(method, frequencies=frequencies, fs=fs).fit(eeg, target)

@@ -1,7 +1,8 @@
 """Which of the store's tables travel in an archive, and how their rows are known again.
 
-Columns and references come from the schema, so a new column travels by itself. A new table has to
-be named here, as one that travels or one that stays; a test sees to that.
+Columns and references come from the schema, so a new column travels by itself. What is worked out
+again from the packets stays behind, as do secrets and what is about one server. A test has each
+new table named as one or the other.
 """
 
 import secrets
@@ -114,23 +115,3 @@ PARTS = (
 
 #: The tables whose ids others hold.
 REFERRED_TO = frozenset(table for part in PARTS for table in part.references.values())
-
-#: The tables that stay, by the reason why.
-STAYING = {
-    "worked out again from the packets": (
-        *("pending", "verdicts", "tallies", "histories", "answers_due", "judging", "wearers"),
-    ),
-    "re-analyses, which can be run again": ("analyses", "analysis_comparisons", "analysis_windows"),
-    "secret": ("secrets", "install_links", "installations"),
-    "about one server, and no session": (
-        *(
-            "alembic_version",
-            "clock_steps",
-            "aliases",
-            "imports",
-            "mqtt_seats",
-            "refusals",
-            "screens",
-        ),
-    ),
-}

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from logger.packet import Message
 from logger.store import catalogue, experiments, participants, records, trials
 from logger.store.archive import merging, packing, unpacking
-from logger.store.archive.tables import MANIFEST, PARTS, STAYING, ArchiveError
+from logger.store.archive.tables import MANIFEST, PARTS, ArchiveError
 from logger.store.database import StoreError
 from tests.support.exporting import T0, Store, every, name_of, packets
 from tests.support.lab import Lab, design
@@ -98,10 +98,18 @@ def test_it_holds_no_secret_and_nothing_of_other_sessions(ours):
     assert not any(word in everything for word in (ours.lab.person.key, f'"{code}"', "bystander"))
 
 
+STAYING = {
+    "worked out again": "pending verdicts tallies histories answers_due judging wearers",
+    "re-analyses, which can be run again": "analyses analysis_comparisons analysis_windows",
+    "secret": "secrets install_links installations",
+    "about one server": "alembic_version clock_steps aliases imports mqtt_seats refusals screens",
+}
+
+
 def test_every_table_either_travels_or_stays_for_a_reason(store):
     in_store = store.database.read(lambda connection: sa.inspect(connection).get_table_names())
-    named = [*(part.table.name for part in PARTS), *(n for ns in STAYING.values() for n in ns)]
-    assert sorted(named) == sorted(in_store), "name each table in logger/store/archive/tables.py"
+    named = [*(part.table.name for part in PARTS), *" ".join(STAYING.values()).split()]
+    assert sorted(named) == sorted(in_store), "name each table in PARTS or in STAYING"
     for place, part in enumerate(PARTS):
         assert set(part.references.values()) <= {each.table for each in PARTS[:place]}
     travelling = [f"{part.table.name}.{column.name}" for part in PARTS for column in part.columns]
