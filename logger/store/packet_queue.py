@@ -43,7 +43,7 @@ _OWNERS = sa.select(
 ).where(packets.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
-class Setup(msgspec.Struct, frozen=True):
+class SessionSetup(msgspec.Struct, frozen=True):
     """What a session says about how to analyse its packets."""
 
     #: The targets in Hz: None where nobody has said, and empty where none flickers steadily.
@@ -58,7 +58,7 @@ class Claim(NamedTuple):
     """Packets, with all that is needed to analyse them but their headbands' histories."""
 
     records: list[Record]
-    setups: dict[int, Setup]
+    setups: dict[int, SessionSetup]
     #: The trials on which a headband calibrated itself, by its id and the calibration's.
     calibrations: dict[tuple[int, str | None], CalibrationTrials | None]
     #: The ids of the packets that came too late for their round of a game.
@@ -101,19 +101,19 @@ def with_setups(connection: sa.Connection, found: list[Record]) -> Claim:
     return Claim(found, in_sessions, _calibrations(connection, found))
 
 
-def setups(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, Setup]:
+def setups(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, SessionSetup]:
     rows = connection.execute(_SETUPS, {"ids": list(session_ids)})
     return {
         id_: msgspec.structs.replace(
-            msgspec.json.decode(design or "{}", type=Setup), frequencies=frequencies
+            msgspec.json.decode(design or "{}", type=SessionSetup), frequencies=frequencies
         )
         for id_, frequencies, design in rows
     }
 
 
-def setup_of(connection: sa.Connection, session_id: int) -> Setup:
+def setup_of(connection: sa.Connection, session_id: int) -> SessionSetup:
     """The defaults, for a session that is gone."""
-    return setups(connection, [session_id]).get(session_id, Setup())
+    return setups(connection, [session_id]).get(session_id, SessionSetup())
 
 
 def finish(connection: sa.Connection, analysed: Analysed) -> None:

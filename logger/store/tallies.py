@@ -162,7 +162,7 @@ class Change(NamedTuple):
     history: bytes | None
 
 
-class Totals(TypedDict):
+class StoreTotals(TypedDict):
     """Of the whole store."""
 
     packets: int
@@ -253,7 +253,7 @@ def everywhere(
     return _named(connection, query.order_by(tallies.c.session_id, devices.c.name))
 
 
-def summary(connection: sa.Connection) -> Totals:
+def summary(connection: sa.Connection) -> StoreTotals:
     """Totals for the whole store. One statement gives them, so they agree with each other."""
     waiting, headbands, *counts = connection.execute(
         sa.select(

@@ -12,7 +12,7 @@ from decoder.crosscheck import with_screen
 from logger.packet import frequency_key
 from logger.store import experiments, packet_queue, screens, tallies
 from logger.store.database import Connection
-from logger.store.packet_queue import Setup
+from logger.store.packet_queue import SessionSetup
 from logger.store.tallies import Brief, NamedTally
 from stimulus_app.analysis.histories import restore_each
 
@@ -84,7 +84,7 @@ def in_session(connection: Connection, session_id: int) -> list[tuple[NamedTally
 
 
 def of_tally(
-    connection: Connection, session_id: int | None, tally: Brief, setup: Setup | None = None
+    connection: Connection, session_id: int | None, tally: Brief, setup: SessionSetup | None = None
 ) -> Answers:
     """The answers in a tally, in the light of what the screens show.
 

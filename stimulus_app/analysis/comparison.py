@@ -10,7 +10,7 @@ import numpy as np
 from decoder.crosscheck import Check, History, Observation, cross_check
 from logger import timeline
 from logger.store.analyses import Decision, Figures, Recipe, WindowCounts
-from logger.store.packet_queue import Setup
+from logger.store.packet_queue import SessionSetup
 from logger.store.records import Record, Verdict
 from logger.store.trials import Trial
 from stimulus_app.analysis.cues import Cues, count_same
@@ -26,10 +26,10 @@ class _Cut(NamedTuple):
     end: float
 
 
-class Comparison:
+class Reanalysis:
     """Feed it one headband's packets in the order of time, then ask for the figures."""
 
-    def __init__(self, recipe: Recipe, setup: Setup, cued: Sequence[Trial]) -> None:
+    def __init__(self, recipe: Recipe, setup: SessionSetup, cued: Sequence[Trial]) -> None:
         self._recipe, self._setup = recipe, setup
         self._cues = Cues(cued)
         self._first, self._second = WindowCounts(), WindowCounts()

@@ -15,7 +15,7 @@ from logger.store.database import Connection, Store, StoreError
 from logger.store.schema import Key
 from logger.store.tallies import Cued
 from stimulus_app.analysis import answers, cued_evidence
-from stimulus_app.analysis.comparison import Comparison
+from stimulus_app.analysis.comparison import Reanalysis
 from stimulus_app.runtime.services import Services
 from stimulus_app.stimulus.targets import MAX_TARGETS
 
@@ -129,12 +129,12 @@ def _analyse(services: Services, session_id: int, analysis_id: int, recipe: Reci
     services.write(analyses.advance, analysis_id, [], 1.0, time.time())
 
 
-def _begin(store: Store, session_id: int, device_id: int, recipe: Recipe) -> Comparison:
+def _begin(store: Store, session_id: int, device_id: int, recipe: Recipe) -> Reanalysis:
     setup = store.read(packet_queue.setup_of, session_id)
-    return Comparison(recipe, setup, store.read(trials.in_session, session_id, device_id=device_id))
+    return Reanalysis(recipe, setup, store.read(trials.in_session, session_id, device_id=device_id))
 
 
-def _conclude(services: Services, comparison: Comparison, key: Key) -> Figures:
+def _conclude(services: Services, comparison: Reanalysis, key: Key) -> Figures:
     """A comparison's figures, once its answer has the cues too."""
 
     def with_trials(connection: Connection) -> Figures:

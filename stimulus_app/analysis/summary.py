@@ -37,7 +37,7 @@ class Confusion(msgspec.Struct, frozen=True):
     counts: list[list[int]]
 
 
-class Summary(msgspec.Struct, frozen=True):
+class HeadbandSummary(msgspec.Struct, frozen=True):
     """One headband in one session."""
 
     answer: Said
@@ -47,12 +47,12 @@ class Summary(msgspec.Struct, frozen=True):
     confusion: Confusion
 
 
-def summary(tally: Tally, said: Answers) -> Summary:
+def summary(tally: Tally, said: Answers) -> HeadbandSummary:
     """The whole session's answer, with its figures and findings."""
     answer = said.overall
     sure = sum(n for row in tally.confusion.values() for key, n in row.items() if key != "none")
     agree, disagree = (tally.verdicts.get(verdict, 0) for verdict in ("agree", "disagree"))
-    return Summary(
+    return HeadbandSummary(
         Said(answer.state, answer.sentence, answer.advice, said.remedies),
         _assumption(tally.latest),
         PacketCounts(tally.packets, sure, agree, disagree, answer.state),

@@ -8,7 +8,7 @@ import msgspec
 from logger.store import headbands, packet_queue
 from logger.store.database import Connection
 from logger.store.headbands import ListedHeadband
-from logger.store.packet_queue import Setup
+from logger.store.packet_queue import SessionSetup
 from stimulus_app.analysis import answers
 from stimulus_app.runtime.services import services
 from stimulus_app.web import live_views
@@ -65,7 +65,7 @@ def _entries(connection: Connection) -> live_views.View:
 
 
 def _entry(
-    connection: Connection, listed: ListedHeadband, setup: Setup | None, as_card: bool
+    connection: Connection, listed: ListedHeadband, setup: SessionSetup | None, as_card: bool
 ) -> HeadbandEntry:
     headband, session_id, session, brief = listed
     said, latest = answers.of_tally(connection, session_id, brief, setup), brief.latest

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -126,7 +125,7 @@ class Summary:
             notes.append("The files are pooled: the interval is for these people, not for others.")
         return notes
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         """The first result at the top level, and all of them under "results"."""
         results = [self._result_json(each) for each in self.comparison.results]
         return results[0] | {
@@ -138,7 +137,7 @@ class Summary:
             "results": results,
         }
 
-    def _result_json(self, result: Result) -> dict[str, Any]:
+    def _result_json(self, result: Result) -> dict[str, object]:
         counts = result.confusion.round(9).tolist()
         return asdict(result) | {
             "confusion": [[int(n) if n.is_integer() else n for n in line] for line in counts],

@@ -23,7 +23,7 @@ from logger.store.records import Verdict
 from stimulus_app.analysis import answers, reanalysis
 from stimulus_app.analysis.channels import narrowed
 from stimulus_app.analysis.cues import Cues, count_same
-from stimulus_app.analysis.summary import Confusion, Summary, summary
+from stimulus_app.analysis.summary import Confusion, HeadbandSummary, summary
 from stimulus_app.experiments import scores
 from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.reports import page
@@ -49,7 +49,7 @@ class _Plots(msgspec.Struct, frozen=True):
 
 class _Headband(msgspec.Struct, frozen=True):
     named: tallies.NamedTally
-    said: Summary
+    said: HeadbandSummary
     plots: _Plots | None
 
 

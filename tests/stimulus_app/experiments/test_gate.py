@@ -15,9 +15,9 @@ from decoder.synthetic import Flicker, SyntheticEeg, adc_counts, off_head
 from logger.packet import Packet
 from logger.store import records
 from logger.store.analyses import Recipe
-from logger.store.packet_queue import Setup
+from logger.store.packet_queue import SessionSetup
 from stimulus_app.analysis import answers
-from stimulus_app.analysis.comparison import Comparison
+from stimulus_app.analysis.comparison import Reanalysis
 from stimulus_app.analysis.live_signal import live_signal
 from stimulus_app.analysis.offline import catch_up
 from stimulus_app.cli import flickerlab
@@ -132,7 +132,7 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
         for said in (record.verdict for record in stored[1:])
     } == {outcome}
     for seconds in (None, 3):
-        again = Comparison(Recipe("reference", seconds), Setup(), [])
+        again = Reanalysis(Recipe("reference", seconds), SessionSetup(), [])
         assert {(each.verdict, each.best) for each in again.add(stored)[1:]} == {outcome[:2]}
         assert again.figures().state == ("responding" if is_good else "bad-signal")
     owners = stored[0].session_id, stored[0].device_id
