@@ -13,7 +13,6 @@ from logger import formats
 from logger.extras import missing_extra
 from logger.formats.recording import Marker
 from logger.formats.through_mne import is_in_volts
-from logger.packet import frequency_key
 from stimulus_app.files.labelled import trials_of
 
 
@@ -79,7 +78,11 @@ class Recording:
             raise ValueError("The recording has scores but no samples, so MNE cannot hold it.")
         volts = self.eeg * (1 if self.unit is None and is_in_volts(self.eeg) else 1e-6)
         info = mne.create_info(self.channels, self.fs, "eeg")
-        whole, marks = self._whole, self.markers or self._trials_as_markers()
+        whole = self._whole
+        marks = self.markers or [
+            Marker(trial.first, whole.label_of(trial.target), trial.length)
+            for trial in whole.trials
+        ]
         if whole.is_epoched and len({segment.length for segment in whole.segments}) == 1:
             labels = {whole.segment_of(mark.sample): mark.label for mark in reversed(marks)}
             names = [labels.get(n, "unlabelled") for n in range(len(whole.segments))]
@@ -91,15 +94,6 @@ class Recording:
         raw = mne.io.RawArray(volts, info, verbose="error")
         notes = _annotations([*marks, *edges], self.fs) + mne.preprocessing.annotate_nan(raw)
         return raw.set_annotations(notes, verbose="error")
-
-    def _trials_as_markers(self) -> list[Marker]:
-        def label(target: int) -> str:
-            if target < 0:
-                return "rest"
-            hertz = self.frequencies[target] if self.frequencies else None
-            return f"{frequency_key(hertz)} Hz" if hertz else f"code {target}"
-
-        return [Marker(t.first, label(t.target), t.length) for t in self._whole.trials]
 
 
 def _annotations(marks: Sequence[Marker], fs: float) -> Any:

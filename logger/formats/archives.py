@@ -26,7 +26,7 @@ from logger.formats.source import Fetch, Source
 
 MAX_MEMBERS = 20_000
 MAX_UNPACKED = 2**33  # bytes
-_MAX_EXPANSION = 200  # EEG packs by a factor of two to ten; only padding packs by hundreds.
+MAX_EXPANSION = 200  # EEG packs by a factor of two to ten; only padding packs by hundreds.
 _ALWAYS_UNPACKED = 2**26  # bytes
 _BLOCK_BYTES = 2**22
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
@@ -35,7 +35,7 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _COMPRESSED_NAME = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 _DAMAGE = (
     zipfile.BadZipFile,
     tarfile.TarError,
@@ -60,11 +60,16 @@ class Member(NamedTuple):
 Members = dict[str, Member]  # by path, with forward slashes
 
 
+def most_unpacked(size: int) -> int:
+    """The bytes that a sound file of `size` bytes may unpack to."""
+    return max(_ALWAYS_UNPACKED, MAX_EXPANSION * size)
+
+
 class Allowance:
     """How much may still be unpacked from one file, archives within it included."""
 
     def __init__(self, size: int) -> None:
-        self._most = self._left = min(MAX_UNPACKED, max(_ALWAYS_UNPACKED, _MAX_EXPANSION * size))
+        self._most = self._left = min(MAX_UNPACKED, most_unpacked(size))
 
     def spend(self, size: int) -> None:
         """Count `size` bytes, and refuse once there are too many."""
@@ -77,8 +82,8 @@ class Allowance:
 
 
 @contextmanager
-def unpacking() -> Iterator[None]:
-    """Turn the many ways in which an archive can be damaged into one sentence."""
+def unpacking(*others: type[Exception]) -> Iterator[None]:
+    """Turn the many ways in which an archive can be damaged, and `others`, into one sentence."""
     try:
         yield
     except RecordingError:
@@ -87,7 +92,7 @@ def unpacking() -> Iterator[None]:
         raise RecordingError(
             "The archive is damaged, or packed by a method unknown here; unpack it yourself."
         ) from error
-    except _DAMAGE as error:
+    except (*_DAMAGE, *others) as error:
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             raise
         raise RecordingError("The archive is damaged or cut off; copy it again.") from error
@@ -195,7 +200,7 @@ def _unpack(
     expected: int,
 ) -> Path:
     harmless = re.sub(r"[^\w .+,()=-]", "_", name)[-80:].strip(". ") or "file"
-    path = folder / (f"_{harmless}" if _WINDOWS_DEVICE.match(harmless) else harmless)
+    path = folder / (f"_{harmless}" if WINDOWS_DEVICE.match(harmless) else harmless)
     while path.exists():
         path = source.temporary_folder() / path.name
     with unpacking(), opener() as packed, path.open("xb") as file:

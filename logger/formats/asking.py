@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from logger.formats.options import Choice, MissingOption, quoted
+from logger.formats.recording import first_few
 
 _MOST_SHOWN = 8
 _LONGEST_NAME = 100
@@ -12,15 +13,11 @@ def ask_for(
     option: str, things: str, choices: Sequence[Choice], wanted: str | None = None
 ) -> MissingOption:
     """The question of which of some `things` is meant; `wanted` is an answer that did not fit."""
-    names = [
-        f"{choice.value[-_LONGEST_NAME:]!r} {choice.about}".strip()
-        for choice in choices[:_MOST_SHOWN]
-    ]
-    more = f" and {len(choices) - len(names):,} more" if len(choices) > len(names) else ""
+    names = [f"{value[-_LONGEST_NAME:]!r} {about}".strip() for value, about in choices]
     problem = "" if wanted is None else f", and {quoted(wanted)} is not the name of one"
     return MissingOption(
         option,
-        f"There are the {things} {', '.join(names)}{more}{problem}; "
+        f"There are the {things} {first_few(names, _MOST_SHOWN)}{problem}; "
         f"choose one with --{option.replace('_', '-')}.",
         choices=choices,
     )

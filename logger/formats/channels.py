@@ -19,6 +19,14 @@ class Role(Enum):
     UNKNOWN = auto()  # the name does not say; the values have to
 
 
+#: Microvolts in each unit, by the spellings that files and streams have for it, casefolded.
+MICROVOLTS_IN = {
+    **dict.fromkeys(("microvolts", "microvolt", "uv", "μv"), 1.0),
+    **dict.fromkeys(("millivolts", "millivolt", "mv"), 1e3),
+    **dict.fromkeys(("volts", "volt", "v"), 1e6),
+    **dict.fromkeys(("nanovolts", "nanovolt", "nv"), 1e-3),
+}
+
 # Why a column or signal of each role is not among a recording's channels.
 _REASONS = {
     Role.EEG: "not among --channels",

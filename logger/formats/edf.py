@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logger.formats.channels import (
+    MICROVOLTS_IN,
     Role,
     distinct_names,
     find_channels,
@@ -30,7 +31,7 @@ from logger.formats.markers import (
     place_events,
 )
 from logger.formats.options import RecordingError, check_rate, quoted
-from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed
+from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed, without_holes
 from logger.formats.source import Source
 from logger.packet import Samples
 
@@ -38,13 +39,12 @@ _MAX_SIGNALS = 512
 _MAX_RECORD_BYTES = 2**26
 _BLOCK_BYTES = 2**22
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_MICROVOLTS = {"uv": 1.0, "µv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
 _ANNOTATION = re.compile(rb"([-+]\d{1,15}\.?\d*)(?:\x15(\d{1,15}\.?\d*))?\x14([^\x00]*)\x14\x00")
 _GAP_ANNOTATIONS = ("bad_acq_skip", "bad_gap")
 
 
 @dataclass(frozen=True)
-class _Signal:
+class _EdfSignal:
     label: str
     unit: str
     gain: float  # physical units a step
@@ -79,7 +79,7 @@ def _has_header(head: bytes) -> bool:
 
 def read_edf(source: Source) -> Recording:
     """Read the EEG signals, with annotations and trigger signals as markers."""
-    file = _EdfFile(source)
+    file = _EdfReader(source)
     roles = _roles(source, file.signals)
     signals, channels = _eeg_signals(source, roles)
     samples = signals[0].samples
@@ -91,23 +91,26 @@ def read_edf(source: Source) -> Recording:
         Segment(first * samples, (end - first) * samples, (time - breaks[0][1]) * stretch)
         for (first, time), (end, _) in pairwise([*breaks, (file.records, 0.0)])
     ]
-    events = [Event(time * stretch, text, lasts * stretch) for time, text, lasts in annotations]
     origin = breaks[0][1] * stretch
-    gaps = [event for event in events if event.label.casefold().startswith(_GAP_ANNOTATIONS)]
-    events = [event for event in events if not event.label.casefold().startswith(_GAP_ANNOTATIONS)]
+    events, holes = [], []
+    for time, text, lasts in annotations:
+        if text.casefold().startswith(_GAP_ANNOTATIONS):
+            holes.append(((time * stretch - origin) * fs, lasts * stretch * fs))
+        else:
+            events.append(Event(time * stretch, text, lasts * stretch))
     triggers = [signal for signal, role in roles.items() if role is Role.MARKER]
     markers = {signal.label: _triggers(source, file, signal, samples, fs) for signal in triggers}
     if source.options.own_marker_column is None or any(s.is_annotations for s in triggers):
         name = next((s.label for s in file.signals if s.is_annotations), "annotations")
         markers[name] = place_events(source, events, segments, fs, origin)
     units = {signal.unit for signal in signals}
-    scales = np.array([[_MICROVOLTS.get(signal.unit, 1.0)] for signal in signals])
+    scales = np.array([[MICROVOLTS_IN.get(signal.unit, 1.0)] for signal in signals])
     return Recording(
         fs=fs,
         channels=channels,
         read=lambda first, count: file.read(signals, first, count) * scales,
-        segments=_without_gaps(segments, gaps, fs, origin),
-        unit="uV" if units <= _MICROVOLTS.keys() else "counts" if units == {"counts"} else None,
+        segments=without_holes(segments, holes, fs),
+        unit="uV" if units <= MICROVOLTS_IN.keys() else "counts" if units == {"counts"} else None,
         origin=origin,
         markers=one_meaning(source, markers),
         left_out=tuple(
@@ -123,7 +126,7 @@ def read_edf(source: Source) -> Recording:
     )
 
 
-class _EdfFile:
+class _EdfReader:
     """A checked header, and the records behind it."""
 
     def __init__(self, source: Source) -> None:
@@ -145,7 +148,7 @@ class _EdfFile:
         if present < promised:
             source.note(f"The file is cut off: {present:,} of {promised:,} records are there.")
 
-    def _parse_signals(self, header: bytes, count: int) -> list[_Signal]:
+    def _parse_signals(self, header: bytes, count: int) -> list[_EdfSignal]:
         if len(header) < 256 * count:
             raise RecordingError("The file ends inside its header; copy it again.")
         starts = [0, *accumulate(width * count for width in _SIGNAL_FIELD_BYTES)]
@@ -160,7 +163,7 @@ class _EdfFile:
             length = int(_header_number(samples, "samples in a record", 1, 1e8))
             name, dimension = (field.decode("latin-1").strip(" \x00") for field in (label, unit))
             signals.append(
-                _Signal(name, dimension.lower(), gain, low - gain * first, length, offset)
+                _EdfSignal(name, dimension.casefold(), gain, low - gain * first, length, offset)
             )
             offset += length * self._width
         return signals
@@ -176,18 +179,18 @@ class _EdfFile:
         for first in range(0, self.records, step):
             yield first, self._records(first, step)
 
-    def bytes_of(self, signal: _Signal, records: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    def bytes_of(self, signal: _EdfSignal, records: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """One signal's part of each record."""
         return records[:, signal.offset : signal.offset + signal.samples * self._width]
 
-    def steps(self, signal: _Signal, records: NDArray[np.uint8]) -> NDArray[np.int32]:
+    def steps(self, signal: _EdfSignal, records: NDArray[np.uint8]) -> NDArray[np.int32]:
         """One signal's digital values, which are little-endian two's complement."""
         digits = self.bytes_of(signal, records).reshape(-1, self._width)
         padded = np.zeros((len(digits), 4), np.uint8)
         padded[:, 4 - self._width :] = digits
         return padded.view("<i4").ravel() >> 8 * (4 - self._width)
 
-    def read(self, signals: Sequence[_Signal], first: int, count: int) -> Samples:
+    def read(self, signals: Sequence[_EdfSignal], first: int, count: int) -> Samples:
         """Physical values of signals that share a rate, as (signals, count)."""
         record, skip = divmod(first, signals[0].samples)
         records = self._records(record, math.ceil((skip + count) / signals[0].samples))
@@ -209,7 +212,7 @@ def _header_number(field: bytes, name: str, low: float = -1e30, high: float = 1e
     return value
 
 
-def _roles(source: Source, signals: list[_Signal]) -> dict[_Signal, Role]:
+def _roles(source: Source, signals: list[_EdfSignal]) -> dict[_EdfSignal, Role]:
     """What each signal holds. The one that the user names is the only one with markers."""
     roles = {signal: role_of(signal.label) for signal in signals}
     wanted = source.options.own_marker_column
@@ -221,8 +224,8 @@ def _roles(source: Source, signals: list[_Signal]) -> dict[_Signal, Role]:
 
 
 def _eeg_signals(
-    source: Source, roles: dict[_Signal, Role]
-) -> tuple[list[_Signal], tuple[str, ...]]:
+    source: Source, roles: dict[_EdfSignal, Role]
+) -> tuple[list[_EdfSignal], tuple[str, ...]]:
     """The signals to decode, and their names."""
     usable = (Role.EEG, Role.UNKNOWN, *([Role.OTHER] if source.options.channels else []))
     signals = [signal for signal in roles if not signal.is_annotations]
@@ -243,7 +246,7 @@ def _eeg_signals(
 
 
 def _annotations(
-    source: Source, file: _EdfFile
+    source: Source, file: _EdfReader
 ) -> tuple[list[tuple[int, float]], list[tuple[float, str, float]]]:
     """The record and time at which each unbroken run starts; each annotation's time and text."""
     breaks, events = [(0, 0.0)], []
@@ -268,7 +271,7 @@ def _annotations(
 
 
 def _triggers(
-    source: Source, file: _EdfFile, signal: _Signal, samples: int, fs: float
+    source: Source, file: _EdfReader, signal: _EdfSignal, samples: int, fs: float
 ) -> list[Marker]:
     """A trigger signal's markers. BioSemi keeps the amplifier's state above the low 16 bits."""
     if signal.is_annotations:
@@ -284,28 +287,7 @@ def _triggers(
         for block in steps
     )
     ratio = samples / signal.samples
-    markers = markers_in_signal(codes, fs / ratio, zero_counts="0" in source.options.markers)
     return [
         Marker(int(sample * ratio), label, length and int(length * ratio))
-        for sample, label, length in markers
+        for sample, label, length in markers_in_signal(source, codes, fs / ratio)
     ]
-
-
-def _without_gaps(
-    segments: list[Segment], gaps: list[Event], fs: float, origin: float
-) -> list[Segment]:
-    """Cut out the padding that a writer put in place of missing samples."""
-    holes = sorted((gap.time - origin, gap.time - origin + (gap.duration or 0)) for gap in gaps)
-    holes.reverse()
-    kept = []
-    for first, length, start, _ in segments:
-        at = 0
-        while at < length:
-            opens, closes = holes[-1] if holes else (math.inf, math.inf)
-            until = round(min(max((opens - start) * fs, at), length))
-            if until > at:
-                kept.append(Segment(first + at, until - at, start + at / fs))
-            at = round(min(max((closes - start) * fs, until), length))
-            if at < length:
-                holes.pop()
-    return kept

@@ -2,7 +2,6 @@
 
 import re
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from logger.formats.options import (
     marker_label,
     quoted,
 )
-from logger.formats.recording import Marker, Recording, Segment, Trial, listed
+from logger.formats.recording import Marker, Recording, Segment, Trial, as_trials, listed
 from logger.formats.source import Source
 from logger.packet import Samples
 
@@ -46,15 +45,13 @@ def check_marker_count(count: int) -> None:
 
 
 def markers_in_signal(
-    blocks: Iterable[Samples],
-    fs: float,
-    label: Callable[[float], str] = lambda code: str(code),
-    zero_counts: bool = False,
+    source: Source, blocks: Iterable[Samples], fs: float, label: Callable[[float], str] = str
 ) -> list[Marker]:
     """A marker wherever a signal, given in consecutive blocks, changes to another code.
 
-    NaN is no marker, and neither is zero unless `zero_counts`, as where classes count from 0.
+    NaN is no marker, and neither is zero unless the user names it, as where classes count from 0.
     """
+    zero_counts = "0" in source.options.markers
     changes: list[tuple[int, float]] = []
     position, last = 0, _NO_CODE
     for block in blocks:
@@ -181,18 +178,16 @@ def _cut_trials(
     given = round(seconds * recording.fs) if seconds else None
     steps = [each for each in markers if each.label in targets or not _INCIDENT.search(each.label)]
     usual = _usual_spacing(named, steps, shortest, recording)
-    repeats: Counter[int] = Counter()
-    trials = []
+    spans, meant = [], []
     for marker, following in zip(named, [*named[1:], None], strict=True):
         segment = recording.segments[recording.segment_of(marker.sample)]
         end = min(marker.sample + (given or marker.length or usual), segment.first + segment.length)
         if following is not None:
             end = min(end, following.sample)
         if end - marker.sample >= shortest:
-            target = targets[marker.label]
-            trials.append(Trial(marker.sample, end - marker.sample, target, repeats[target]))
-            repeats[target] += 1
-    return trials
+            spans.append((marker.sample, end - marker.sample))
+            meant.append(targets[marker.label])
+    return as_trials(spans, meant)
 
 
 def _usual_spacing(

@@ -2,7 +2,6 @@
 
 import math
 import tokenize
-import zipfile
 from typing import IO, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -64,15 +63,19 @@ def map_values(file: IO[bytes], header: Header) -> NDArray[Any]:
 
 def read_values(source: Source, file: IO[bytes], header: Header) -> NDArray[Any]:
     """The values at `file`'s position. Many wait in a temporary file, so that `file` can close."""
-    if header.bytes <= _SMALL_BYTES:
-        return map_values(file, header)
+    is_small = header.bytes <= _SMALL_BYTES
+    return map_values(file if is_small else copy_values(source, file, header), header)
+
+
+def copy_values(source: Source, file: IO[bytes], header: Header) -> IO[bytes]:
+    """A temporary file, at its start, with the values at `file`'s position."""
     copy = source.temporary_file()
     while copy.tell() < header.bytes:
         if not copy.write(file.read(min(2**22, header.bytes - copy.tell()))):
             raise EOFError
         source.progress(copy.tell() / header.bytes)
     copy.seek(0)
-    return map_values(copy, header)
+    return copy
 
 
 def named_arrays(name: str, array: NDArray[Any]) -> Variables:
@@ -102,19 +105,16 @@ def load_npz(source: Source) -> Variables:
     """The arrays of an .npz file. Pickled ones are passed over, unless there is nothing else."""
     variables: Variables = {}
     refused = []
-    with unpacking():
+    with unpacking(*DAMAGE):
         archive = open_zip(source)
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
-            try:
-                with archive.open(member) as file:
-                    header = read_header(file)
-                    if header.dtype.hasobject:
-                        refused.append(quoted(name))
-                    else:
-                        variables |= named_arrays(name, read_values(source, file, header))
-            except DAMAGE as error:
-                raise zipfile.BadZipFile from error
+            with archive.open(member) as file:
+                header = read_header(file)
+                if header.dtype.hasobject:
+                    refused.append(quoted(name))
+                else:
+                    variables |= named_arrays(name, read_values(source, file, header))
     if refused and not any(array.size > 1 for array in variables.values()):
         raise pickled(refused[0])
     for name in refused:

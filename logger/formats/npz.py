@@ -1,11 +1,6 @@
 """NumPy archives of trials, or of one continuous recording. Nothing in them is ever unpickled."""
 
-import errno
-import math
-import tokenize
 import zipfile
-import zlib
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import IO, Any
@@ -13,8 +8,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from logger.formats.archives import MAX_EXPANSION, most_unpacked, unpacking
 from logger.formats.channels import distinct_names
-from logger.formats.npy import pickled, read_header
+from logger.formats.npy import DAMAGE, Header, copy_values, pickled, read_header
 from logger.formats.options import (
     MAX_CHANNELS,
     MAX_TARGETS,
@@ -22,70 +18,47 @@ from logger.formats.options import (
     RecordingError,
     check_rate,
 )
-from logger.formats.recording import Recording, Segment, Trial, numbered_channels
+from logger.formats.recording import Recording, Segment, Trial, as_trials, numbered_channels
 from logger.formats.source import Source
 from logger.packet import Samples
 
-_MAX_EXPANSION = 200  # EEG packs by a factor of two or three; only padding packs by hundreds.
-_ALWAYS_UNPACKED = 2**26  # bytes
 _MAX_SMALL_ARRAY = 2**24  # bytes, for every array but `eeg`
 _MAX_TRIALS = 1_000_000
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    tokenize.TokenError,
-    EOFError,
-    NotImplementedError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
 
 
 def read_npz(source: Source) -> Recording:
     """Read `eeg` as (trials, channels, samples), (channels, samples) or (samples,)."""
-    try:
-        with zipfile.ZipFile(source.path) as file:
-            archive = _Archive(file)
-            shape, read = _unpack_eeg(source, archive)
-            return _describe(source, archive, shape, read)
-    except RecordingError:
-        raise
-    except _DAMAGE as error:
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            raise
-        raise RecordingError(
-            "The archive is damaged or cut off; copy it again, or save it with numpy.savez."
-        ) from error
+    with unpacking(*DAMAGE), zipfile.ZipFile(source.path) as file:
+        archive = _NpzFile(file)
+        return _describe(source, archive, *_unpack_eeg(source, archive))
 
 
-class _Archive:
+class _NpzFile:
     """The arrays of an NPZ file, each checked before it is loaded."""
 
     def __init__(self, file: zipfile.ZipFile) -> None:
         self._file = file
         self._members = {name.removesuffix(".npy").casefold(): name for name in file.namelist()}
 
-    def open(self, key: str) -> tuple[IO[bytes], tuple[int, ...], Any, np.dtype[Any]]:
-        """A member, positioned at its values, with their shape, order and type."""
+    def open(self, key: str) -> tuple[IO[bytes], Header]:
+        """A member, positioned at its values."""
         member = self._file.open(self._members[key])
-        shape, order, dtype = read_header(member)
-        if dtype.hasobject:
+        header = read_header(member)
+        if header.dtype.hasobject:
             raise pickled(f"'{key}'")
-        return member, shape, order, dtype
+        return member, header
 
     def array(self, key: str, kinds: str = "biuf") -> NDArray[Any] | None:
         """A small array whose type is one of NumPy's `kinds`, or None if there is none."""
         if key not in self._members:
             return None
-        member, shape, order, dtype = self.open(key)
-        size = math.prod(shape) * dtype.itemsize
-        if size > _MAX_SMALL_ARRAY:
+        member, header = self.open(key)
+        if header.bytes > _MAX_SMALL_ARRAY:
             raise RecordingError(f"'{key}' unpacks to over 16 MB; check what was saved under it.")
-        array = np.frombuffer(member.read(size), dtype).reshape(shape, order=order)
-        if array.size and (dtype.kind not in kinds or (dtype.kind == "f" and not _finite(array))):
+        shape, order, dtype = header
+        array = np.frombuffer(member.read(header.bytes), dtype).reshape(shape, order=order)
+        is_sound = dtype.kind in kinds and (dtype.kind != "f" or np.isfinite(array).all())
+        if array.size and not is_sound:
             expected = "text" if "U" in kinds else "finite numbers"
             raise RecordingError(f"'{key}' should hold {expected}; save it again with them.")
         return array if array.size else None
@@ -93,13 +66,13 @@ class _Archive:
     def vector(self, key: str, length: int, each: str, kinds: str = "biuf") -> list[Any] | None:
         """An array with one value for each of `length` things."""
         array = self.array(key, kinds)
-        if array is not None and array.size != length:
+        if array is None:
+            return None
+        if array.size != length:
             raise RecordingError(
                 f"'{key}' has {array.size:,} values and should have {length:,}, one for {each}; "
                 "check that 'eeg' is (trials, channels, samples)."
             )
-        if array is None:
-            return None
         return list((array.astype(str) if "U" in kinds else array).ravel().tolist())
 
     def scalar(self, key: str, kinds: str = "biuf") -> Any:
@@ -108,16 +81,12 @@ class _Archive:
         return None if values is None else values[0]
 
 
-def _finite(array: NDArray[Any]) -> bool:
-    return bool(np.isfinite(array).all())
-
-
 def _unpack_eeg(
-    source: Source, archive: _Archive
+    source: Source, archive: _NpzFile
 ) -> tuple[tuple[int, ...], Callable[[int, int], Samples]]:
     """Unpack `eeg` to disk. Returns its shape, and a reader of its trials laid end to end."""
-    member, shape, order, dtype = archive.open("eeg")
-    size = math.prod(shape) * dtype.itemsize
+    member, header = archive.open("eeg")
+    (shape, order, dtype), size = header, header.bytes
     targets = archive.array("target")
     if len(shape) == 2 and targets is not None and 1 < targets.size == shape[0]:
         shape = (shape[0], 1, shape[1])  # the trials of one channel
@@ -132,17 +101,12 @@ def _unpack_eeg(
             f"'eeg' is {shape}, and (trials, channels, samples) or (channels, samples) with up to "
             f"{MAX_CHANNELS} channels was expected; transpose it, or give --axes."
         )
-    if size > max(_ALWAYS_UNPACKED, _MAX_EXPANSION * source.size):
+    if size > most_unpacked(source.size):
         raise RecordingError(
-            f"'eeg' would unpack to {size / 1e6:,.0f} MB, over {_MAX_EXPANSION} times the file's "
+            f"'eeg' would unpack to {size / 1e6:,.0f} MB, over {MAX_EXPANSION} times the file's "
             "size, which no recording does; if it is sound, save it uncompressed with numpy.savez."
         )
-    file = source.temporary_file()
-    while file.tell() < size:
-        if not file.write(member.read(min(2**22, size - file.tell()))):
-            raise EOFError
-        source.progress(file.tell() / size)
-    file.flush()
+    file = copy_values(source, member, header)
 
     def read(first: int, count: int) -> Samples:
         # Mapped anew each time, so that pages once read do not stay in this process.
@@ -159,7 +123,7 @@ def _unpack_eeg(
 
 
 def _describe(
-    source: Source, archive: _Archive, shape: tuple[int, ...], read: Callable[[int, int], Samples]
+    source: Source, archive: _NpzFile, shape: tuple[int, ...], read: Callable[[int, int], Samples]
 ) -> Recording:
     trials, channels, samples = shape
     stated = source.options.fs or archive.scalar("fs")
@@ -186,7 +150,7 @@ def _describe(
     return replace(recording, trials=_trials(source, archive, recording))
 
 
-def _with_targets(archive: _Archive, recording: Recording) -> Recording:
+def _with_targets(archive: _NpzFile, recording: Recording) -> Recording:
     frequencies, codes = archive.array("frequencies"), archive.array("codes")
     if codes is not None:
         bit_rate = archive.scalar("bit_rate") or 0
@@ -207,7 +171,7 @@ def _with_targets(archive: _Archive, recording: Recording) -> Recording:
     )
 
 
-def _trials(source: Source, archive: _Archive, recording: Recording) -> list[Trial]:
+def _trials(source: Source, archive: _NpzFile, recording: Recording) -> list[Trial]:
     count = len(recording.segments)
     labels = archive.vector("target", count, "each trial")
     if labels is None:
@@ -224,11 +188,5 @@ def _trials(source: Source, archive: _Archive, recording: Recording) -> list[Tri
             f"'target' holds {wrong[0]:g}; number the targets from 0 to {targets - 1}, "
             "with -1 for rest."
         )
-    blocks = archive.vector("block", count, "each trial")
-    repeats: Counter[int] = Counter()
-    trials = []
-    for place, (segment, label) in enumerate(zip(recording.segments, labels, strict=True)):
-        block = int(blocks[place]) % 2**31 if blocks else repeats[label]
-        trials.append(Trial(segment.first, segment.length, int(label), block))
-        repeats[label] += 1
-    return trials
+    blocks = [int(block) % 2**31 for block in archive.vector("block", count, "each trial") or ()]
+    return as_trials(recording.segments, [int(label) for label in labels], blocks)

@@ -1,16 +1,17 @@
 """What every reader gives: samples that stay on disk, and what is known about them."""
 
+import itertools
 from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from logger.formats.options import MissingOption, RecordingError, quoted
-from logger.packet import Packet, Samples, Unit
+from logger.packet import Packet, Samples, Unit, frequency_key
 
 _MAX_TRIAL_VALUES = 2**27  # 1 GB of float64: trials are the one thing held in memory whole
 
@@ -113,6 +114,13 @@ class Recording:
         segment = self.segments[self.segment_of(sample)]
         return segment.start + (sample - segment.first) / self.fs
 
+    def label_of(self, target: int) -> str:
+        """What to call a trial's target: "7 Hz", "code 3" or "rest"."""
+        if target < 0:
+            return "rest"
+        hertz = self.frequencies[target] if self.frequencies else None
+        return f"{frequency_key(hertz)} Hz" if hertz else f"code {target}"
+
     def marker_counts(self) -> dict[str, int]:
         """How often each marker occurs, in the order of their labels."""
         counts = Counter(marker.label for marker in self.markers)
@@ -122,9 +130,8 @@ class Recording:
         """Load the trials, cut to one length. Trials with gaps are left out, with a note."""
         if not self.trials:
             raise self._why_no_trials()
-        # A few short trials, such as the last of a recording, must not shorten all the others.
         lengths = np.array([trial.length for trial in self.trials])
-        length = int(lengths[lengths >= 0.9 * np.median(lengths)].min())
+        length = common_length(lengths)
         trials = [trial for trial in self.trials if trial.length >= length]
         if len(trials) * len(self.channels) * length > _MAX_TRIAL_VALUES:
             raise RecordingError(
@@ -175,10 +182,58 @@ class Recording:
         )
 
 
+def repeat_numbers(targets: Iterable[int]) -> list[int]:
+    """For each trial, how many before it had the same target."""
+    counters: defaultdict[int, Iterator[int]] = defaultdict(itertools.count)
+    return [next(counters[target]) for target in targets]
+
+
+def as_trials(
+    spans: Iterable[tuple[int, int] | Segment], targets: Sequence[int], blocks: Sequence[int] = ()
+) -> list[Trial]:
+    """A trial of each (first sample, length). Without `blocks`, each target's repeats count up."""
+    rows = zip(spans, targets, blocks or repeat_numbers(targets), strict=True)
+    return [Trial(span[0], span[1], target, block) for span, target, block in rows]
+
+
+def common_length(lengths: ArrayLike) -> int:
+    """What to cut trials to. A few short ones, such as the last, must not shorten the others."""
+    samples = np.asarray(lengths)
+    return int(samples[samples >= 0.9 * np.median(samples)].min())
+
+
+def without_holes(
+    segments: Iterable[Segment], holes: Iterable[tuple[float, float]], fs: float
+) -> list[Segment]:
+    """Cut out the padding that a writer put in place of missing samples.
+
+    A hole is (its start, its length) in sample periods from the beginning of the recording. One
+    of no length is only a break.
+    """
+    ahead = sorted(((start, start + length) for start, length in holes), reverse=True)
+    kept = []
+    for first, length, start, _ in segments:
+        at = 0
+        while at < length:
+            opens, closes = ahead[-1] if ahead else (np.inf, np.inf)
+            until = round(min(max(opens - start * fs, at), length))
+            if until > at:
+                kept.append(Segment(first + at, until - at, start + at / fs))
+            at = round(min(max(closes - start * fs, until), length))
+            if at < length:
+                ahead.pop()
+    return kept
+
+
+def first_few(items: Sequence[str], limit: int) -> str:
+    """Up to `limit` of `items`, and how many more there are, for a message."""
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more
+
+
 def listed(names: Sequence[str], limit: int = 12) -> str:
-    """The first few of `names`, for a message."""
-    shown = ", ".join(quoted(name) for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+    """The first few of `names`, which come from a file, for a message."""
+    return first_few([quoted(name) for name in names], limit)
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:

@@ -25,7 +25,15 @@ from logger.formats.markers import (
     place_events,
 )
 from logger.formats.options import RecordingError, check_rate
-from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed, numbered_channels
+from logger.formats.recording import (
+    LeftOut,
+    Marker,
+    Recording,
+    Segment,
+    listed,
+    numbered_channels,
+    without_holes,
+)
 from logger.formats.source import Source
 from logger.packet import Samples
 
@@ -93,9 +101,7 @@ def read_signals(
     markers: dict[str, list[Marker]] = {}
     for place in triggers:
         blocks = (read(at, 2**18, [place])[0] for at in range(0, firsts[-1], 2**18))
-        markers[names[place]] = markers_in_signal(
-            blocks, fs, zero_counts="0" in source.options.markers
-        )
+        markers[names[place]] = markers_in_signal(source, blocks, fs)
     return Recording(
         fs=fs,
         channels=tuple(names[place] for place in places),
@@ -153,12 +159,9 @@ def with_breaks(recording: Recording, breaks: Iterable[tuple[float, float]]) -> 
     """Break a continuous recording at each (sample, how many samples from there are padding)."""
     if recording.is_epoched:
         return recording
-    total, at, segments = recording.samples, 0, []
-    inside = [(first, count) for first, count in breaks if 0 <= first < total]
-    for first, count in [*sorted(inside), (total, 0)]:
-        if round(first) > at:
-            segments.append(Segment(at, round(first) - at, at / recording.fs))
-        at = max(at, round(first + (count if 0 < count <= total else 0)))
+    total = recording.samples
+    holes = [(at, count if 0 < count <= total else 0) for at, count in breaks if 0 <= at < total]
+    segments = without_holes(recording.segments, holes, recording.fs)
     if not segments:
         raise RecordingError("The whole file is marked as a gap; check that it was recorded.")
     return replace(recording, segments=segments)

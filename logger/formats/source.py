@@ -173,10 +173,10 @@ class Source:
                 # Joined files carry marks in the middle, and DOS ended a file with Ctrl-Z.
                 yield chunk.replace("\ufeff", "").replace("\x1a", "")
 
-    def line_batches(self, *, report: bool = True) -> Iterator[tuple[int, list[str]]]:
+    def line_batches(self) -> Iterator[tuple[int, list[str]]]:
         """The file's lines in batches, each with the number of its first line."""
         number, rest = 1, ""
-        for chunk in self.chunks(report=report):
+        for chunk in self.chunks():
             *lines, rest = (rest + chunk).split("\n")
             if len(rest) > MAX_LINE_CHARACTERS:
                 raise RecordingError(

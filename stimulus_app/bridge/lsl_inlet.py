@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from logger.formats.channels import Role, distinct_names, role_of
+from logger.formats.channels import MICROVOLTS_IN, Role, distinct_names, role_of
 from logger.packet import Samples, Unit
 from stimulus_app.bridge.amplifier import Block, BridgeError, now, pick_channels
 from stimulus_app.bridge.counter import spread
@@ -22,12 +22,7 @@ _MOST_LISTED = 20
 #: A first stamp that is further than this from now, in seconds, is on some other clock.
 _OTHER_CLOCK = 10.0
 #: MNE-LSL names a unit by its power of ten, in volts.
-_MICROVOLTS_IN = {
-    **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
-    **dict.fromkeys(("millivolts", "millivolt", "mv", "-3"), 1e3),
-    **dict.fromkeys(("volts", "volt", "v", "0"), 1e6),
-    **dict.fromkeys(("nanovolts", "nanovolt", "nv", "-9"), 1e-3),
-}
+_MICROVOLTS_IN = MICROVOLTS_IN | {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
 
 
 class _Channel(NamedTuple):

@@ -7,15 +7,16 @@ is made to be passed on.
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import IO, Any
+from typing import IO
 
 import msgspec
 import numpy as np
 
 from stimulus_app.exports import bids_events
+from stimulus_app.exports.bids_events import Cell
 from stimulus_app.exports.decisions import inert, iso_time
 from stimulus_app.exports.edf import EdfFile
 from stimulus_app.exports.files import File
@@ -38,6 +39,7 @@ _STOCK_FILTER = {
         "elliptic low-pass at 28 Hz from rest, and keeps every fourth sample."
     }
 }
+_CHANNEL_COLUMNS = ("name", "type", "units", "description", "status", "status_description")
 _PARTICIPANT_COLUMNS = {
     "headband": {"Description": "The headbands that recorded the subject."},
     "simulated": {
@@ -64,7 +66,7 @@ class _Subject:
     label: str
     headbands: list[str] = field(default_factory=list)
     simulated: bool = False
-    scans: list[dict[str, str]] = field(default_factory=list)
+    scans: list[tuple[str, str]] = field(default_factory=list)  # file and time
 
 
 def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
@@ -88,28 +90,23 @@ def _run_files(
 ) -> Iterator[File]:
     stem = f"{subject.label}_task-{_TASK}_run-{len(subject.scans) + 1:02}"
     signal, base = f"eeg/{stem}_eeg.{file.extension}", f"{subject.label}/eeg/{stem}"
-    subject.scans.append({"filename": signal, "acq_time": iso_time(file.run.start)})
+    subject.scans.append((signal, iso_time(file.run.start)))
     if file.extension == "bdf":
         source.notes.append(f"{stem} is BDF, since its range is too wide for EDF's 16 bits.")
     marks = bids_events.annotations(file, events)
     yield File(f"{subject.label}/{signal}", file.chunks(subject.label, recording.simulated, marks))
     yield _json(f"{base}_eeg.json", _sidecar(recording, file))
-    columns = ("name", "type", "units", "description", "status", "status_description")
-    yield _table(f"{base}_channels.tsv", columns, _channels(file))
+    yield _table(f"{base}_channels.tsv", _CHANNEL_COLUMNS, _channels(file))
     if rows := bids_events.event_rows(source, file, events):
-        columns_of_events = ("onset", "duration", *bids_events.EVENT_COLUMNS)
-        yield _table(f"{base}_events.tsv", columns_of_events, rows)
+        yield _table(f"{base}_events.tsv", bids_events.EVENT_HEADER, rows)
         yield _json(f"{base}_events.json", bids_events.EVENT_COLUMNS)
     if shown := [event for event in events if event.trial.frames]:
-        frames, rows_of_frames = (
-            bids_events.FRAME_COLUMNS,
-            bids_events.frame_rows(source, file, shown),
-        )
-        yield _table(f"sourcedata/{base}_frames.tsv", frames, rows_of_frames)
-        yield _json(f"sourcedata/{base}_frames.json", frames)
+        frames = bids_events.frame_rows(source, file, shown)
+        yield _table(f"sourcedata/{base}_frames.tsv", bids_events.FRAME_COLUMNS, frames)
+        yield _json(f"sourcedata/{base}_frames.json", bids_events.FRAME_COLUMNS)
 
 
-def _sidecar(recording: Recording, file: EdfFile) -> dict[str, Any]:
+def _sidecar(recording: Recording, file: EdfFile) -> dict[str, object]:
     return {
         "TaskName": _TASK,
         "TaskDescription": "Simulated signal." if recording.simulated else "Looking at flicker.",
@@ -124,19 +121,15 @@ def _sidecar(recording: Recording, file: EdfFile) -> dict[str, Any]:
     }
 
 
-def _channels(file: EdfFile) -> Iterator[dict[str, Any]]:
+def _channels(file: EdfFile) -> Iterator[Sequence[Cell]]:
     run = file.run
     unit, remark = _UNITS[run.form.unit]
     flat = ~np.less(run.lowest, run.highest)
     for label, name, is_flat in zip(file.labels, run.form.channels, flat, strict=True):
-        yield {
-            "name": label,
-            "type": "EEG",
-            "units": f"1e{file.exponent} {unit}" if file.exponent else unit,
-            "description": remark if label == name else f"{remark} Its own name is {name}",
-            "status": "bad" if is_flat else "good",
-            "status_description": "Flat, or without samples." if is_flat else None,
-        }
+        units = f"1e{file.exponent} {unit}" if file.exponent else unit
+        description = remark if label == name else f"{remark} Its own name is {name}"
+        status = ("bad", "Flat, or without samples.") if is_flat else ("good", None)
+        yield label, "EEG", units, description, *status
 
 
 def _dataset_files(source: Source, subjects: list[_Subject]) -> Iterator[File]:
@@ -151,18 +144,11 @@ def _dataset_files(source: Source, subjects: list[_Subject]) -> Iterator[File]:
     yield _json("dataset_description.json", description)
     warning = f"\nSimulated, and from no person: {', '.join(simulated)}." if simulated else ""
     yield File("README", [_README.format(name=name, simulated=warning).encode()])
-    people = [
-        {
-            "participant_id": subject.label,
-            "headband": ", ".join(subject.headbands),
-            "simulated": str(subject.simulated).lower(),
-        }
-        for subject in subjects
-    ]
+    people = [(s.label, ", ".join(s.headbands), str(s.simulated).lower()) for s in subjects]
     yield _table("participants.tsv", ("participant_id", *_PARTICIPANT_COLUMNS), people)
     yield _json("participants.json", _PARTICIPANT_COLUMNS)
     for subject in subjects:
-        scans = sorted(subject.scans, key=lambda scan: scan["acq_time"])
+        scans = sorted(subject.scans, key=lambda scan: scan[1])
         yield _table(f"{subject.label}/{subject.label}_scans.tsv", ("filename", "acq_time"), scans)
     if source.design is not None:
         yield _json("sourcedata/design.json", msgspec.to_builtins(source.design))
@@ -172,9 +158,9 @@ def _json(path: str, value: object) -> File:
     return File(path, [json.dumps(value, indent=2, ensure_ascii=False).encode() + b"\n"])
 
 
-def _table(path: str, columns: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> File:
+def _table(path: str, columns: Iterable[str], rows: Iterable[Sequence[Cell]]) -> File:
     def chunks() -> Iterator[bytes]:
-        lines = ("\t".join(_cell(row.get(column)) for column in columns) + "\n" for row in rows)
+        lines = ("\t".join(map(_cell, row)) + "\n" for row in rows)
         yield ("\t".join(columns) + "\n").encode()
         while text := "".join(itertools.islice(lines, _ROWS_AT_ONCE)):
             yield text.encode()
@@ -182,7 +168,7 @@ def _table(path: str, columns: Iterable[str], rows: Iterable[Mapping[str, Any]])
     return File(path, chunks())
 
 
-def _cell(value: object) -> str:
+def _cell(value: Cell) -> str:
     """Readers of TSV differ over quoting, so no cell may need it."""
     if isinstance(value, str):
         return inert(" ".join(value.replace('"', "'").split())) or "n/a"

@@ -1,7 +1,7 @@
 """The rows of a BIDS events file and of a frame log, and what their columns mean."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from operator import itemgetter
 
 from logger.packet import frequency_key
 from logger.store import exporting
@@ -10,12 +10,15 @@ from stimulus_app.exports.edf import BREAK, Annotation, EdfFile
 from stimulus_app.exports.recordings import Event
 from stimulus_app.exports.source import Source
 
+#: A cell of a table; None is written as n/a.
+Cell = str | float | None
+
 
 def _column(description: str, units: str | None = None) -> dict[str, str]:
     return {"Description": description} | ({"Units": units} if units else {})
 
 
-#: The columns after `onset` and `duration`.
+#: The columns after `onset` and `duration`, which BIDS itself describes.
 EVENT_COLUMNS = {
     "sample": _column("The sample that is nearest to the onset, counted from 0."),
     "trial_type": _column(
@@ -37,6 +40,7 @@ EVENT_COLUMNS = {
     "reference_target": _column("The target that the reference named; -1 if none was significant."),
     "p_value": _column("The reference's p-value against no response at any target."),
 }
+EVENT_HEADER = ("onset", "duration", *EVENT_COLUMNS)
 FRAME_COLUMNS = {
     "onset": _column(
         "When the browser began the frame, from the first sample of the run. "
@@ -53,22 +57,23 @@ def annotations(file: EdfFile, events: Sequence[Event]) -> list[Annotation]:
     return [*(_annotation(event) for event in events), *file.gaps]
 
 
-def event_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> list[dict[str, Any]]:
+def event_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> list[list[Cell]]:
+    """Trials and gaps in the order of time, with a cell for each of `EVENT_HEADER`."""
     rows = [_timing(file, _annotation(event)) | _details(source, event) for event in events]
     # mne-bids adds the EDF file's own gaps to these, and under one name they would count twice.
     rows += [_timing(file, gap._replace(text=BREAK)) for gap in file.gaps]
-    return sorted(rows, key=lambda row: row["onset"])
+    rows.sort(key=itemgetter("onset"))
+    return [[row.get(column) for column in EVENT_HEADER] for row in rows]
 
 
-def frame_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> Iterator[dict[str, Any]]:
+def frame_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> Iterator[list[Cell]]:
+    """Each frame, with a cell for each of `FRAME_COLUMNS`."""
     for event in events:
         before = None
         for milliseconds in source.store.read(exporting.frame_log, event.trial.id):
-            yield {
-                "onset": round(event.position / file.fs + milliseconds / 1000, 5),
-                "trial": event.trial.index,
-                "interval": None if before is None else round((milliseconds - before) / 1000, 5),
-            }
+            onset = round(event.position / file.fs + milliseconds / 1000, 5)
+            interval = None if before is None else round((milliseconds - before) / 1000, 5)
+            yield [onset, event.trial.index, interval]
             before = milliseconds
 
 
@@ -85,7 +90,7 @@ def _trial_type(trial: Trial) -> str:
     return f"{frequency_key(trial.frequency)}Hz" if trial.frequency else f"code{trial.cue}"
 
 
-def _timing(file: EdfFile, mark: Annotation) -> dict[str, Any]:
+def _timing(file: EdfFile, mark: Annotation) -> dict[str, Cell]:
     return {
         "onset": round(mark.position / file.fs, 6),
         "duration": round(mark.length / file.fs, 6),
@@ -94,7 +99,7 @@ def _timing(file: EdfFile, mark: Annotation) -> dict[str, Any]:
     }
 
 
-def _details(source: Source, event: Event) -> dict[str, Any]:
+def _details(source: Source, event: Event) -> dict[str, Cell]:
     trial, judgement = event.trial, event.trial.judgement
     stimulus = source.design.stimulus if source.design and trial.participant_id else None
     has_phase = trial.frequency is not None and trial.cue is not None

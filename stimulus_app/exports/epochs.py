@@ -1,15 +1,16 @@
 """Labelled trials of one length, out of a signal that may have gaps in them."""
 
-import statistics
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from logger.formats.recording import common_length, repeat_numbers
 from logger.store.imports import TrialFile
 from logger.store.trials import NO_TARGET, Trial
 from stimulus_app.experiments.decoding.windows import LATENCY, SHORTEST_PART, phase_tolerance
 from stimulus_app.experiments.design import Design
 from stimulus_app.exports.recordings import Event
-from stimulus_app.stimulus.targets import Stimulus
 
 #: With this share of its trials whole, a recording does without the others.
 _ENOUGH_WHOLE = 0.75
@@ -41,9 +42,7 @@ def cut(events: Sequence[Event], design: Design | None, file: TrialFile | None) 
     # A screen's onset is the flicker's, and a file's was stored with its `start` skipped.
     lead = round(file.start * fs) if file else 0
     lengths = [round(event.trial.duration * fs) for event in events]
-    # A few short trials, such as the last of a file, must not shorten all the others.
-    least = 0.9 * statistics.median(lengths)
-    usual = min(length for length in lengths if length >= least)
+    usual = common_length(lengths)
 
     span = lead + skip + usual
     whole = [
@@ -73,37 +72,31 @@ def cut(events: Sequence[Event], design: Design | None, file: TrialFile | None) 
     )
 
 
-def targets(
-    shown: Sequence[Trial], design: Design | None, named: Sequence[float]
-) -> dict[str, Any]:
-    """The arrays of a trial file that say what the targets are, and which each trial had.
+def labels(
+    cut: Epochs, design: Design | None, file: TrialFile | None, named: Sequence[float]
+) -> tuple[list[int], TrialFile]:
+    """Each trial's target, and what else a trial file says. An imported `file` says it again.
 
     `named` are the frequencies of the packets, which an imported trial's cue is an index into.
     """
+    shown = [event.trial for event in cut.events]
     cued = [trial for trial in shown if trial.kind == "target"]
-    if all(trial.cue is not None for trial in cued):
-        labels = [NO_TARGET if trial.cue is None else trial.cue for trial in shown]
-        if design is not None and design.stimulus is not None:
-            return {"target": labels, **described(design.stimulus)}
-        if all(trial.frequency in named[trial.cue :][:1] for trial in cued):
-            return {"target": labels, "frequencies": named}
-    frequencies = sorted({*named, *(trial.frequency for trial in cued if trial.frequency)})
-    labels = [frequencies.index(t.frequency) if t.frequency else NO_TARGET for t in shown]
-    return {"target": labels, "frequencies": frequencies}
-
-
-def as_imported(shown: Sequence[Trial], file: TrialFile) -> dict[str, Any]:
-    """The targets, labels and blocks as the imported file had them."""
-    arrays = {
-        "target": [NO_TARGET if trial.cue is None else trial.cue for trial in shown],
-        "block": [file.blocks[trial.index] for trial in shown],
-        **{name: getattr(file, name) for name in ("frequencies", "phases", "codes", "bit_rate")},
-    }
-    return {name: value for name, value in arrays.items() if value}
-
-
-def described(stimulus: Stimulus) -> dict[str, Any]:
-    if stimulus.codes:
+    targets = [NO_TARGET if trial.cue is None else trial.cue for trial in shown]
+    facts = file or TrialFile(start=0, phase_locked=None, blocks=[])
+    facts = replace(facts, start=float(cut.start), phase_locked=cut.phase_locked)
+    if file:
+        return targets, replace(facts, blocks=[file.blocks[trial.index] for trial in shown])
+    has_cues = all(trial.cue is not None for trial in cued)
+    stimulus = design.stimulus if design and has_cues else None
+    if stimulus and stimulus.codes:
         codes = [[int(bit) for bit in code] for code in stimulus.codes]
-        return {"codes": codes, "bit_rate": stimulus.bit_rate}
-    return {"frequencies": stimulus.frequencies, "phases": stimulus.phases}
+        facts = replace(facts, codes=codes, bit_rate=stimulus.bit_rate)
+    elif stimulus:
+        facts = replace(facts, frequencies=stimulus.frequencies, phases=stimulus.phases)
+    elif has_cues and all(trial.frequency in named[trial.cue :][:1] for trial in cued):
+        facts = replace(facts, frequencies=tuple(named))
+    else:
+        hertz = sorted({*named, *(trial.frequency for trial in cued if trial.frequency)})
+        targets = [hertz.index(t.frequency) if t.frequency else NO_TARGET for t in shown]
+        facts = replace(facts, frequencies=tuple(hertz))
+    return targets, replace(facts, blocks=repeat_numbers(targets))

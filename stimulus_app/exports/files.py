@@ -7,9 +7,10 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from logger.formats.archives import WINDOWS_DEVICE
+
 _LONGEST_NAME = 60
 _UNBOUNDED = (".npy", ".npz", ".jsonl")
-_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 class File(NamedTuple):
@@ -28,7 +29,7 @@ def to_ascii(text: str) -> str:
 def safe_name(text: str, fallback: str) -> str:
     """A user's name for something, as part of a file's name."""
     name = "-".join(re.findall(r"\w+", to_ascii(text)))[:_LONGEST_NAME].rstrip("-")
-    return name if name and not _WINDOWS_DEVICE.fullmatch(name) else fallback
+    return name if name and not WINDOWS_DEVICE.match(name) else fallback
 
 
 def zipped(files: Iterable[File]) -> Iterator[bytes]:

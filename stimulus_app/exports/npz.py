@@ -3,10 +3,11 @@
 import io
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from logger.store.imports import TrialFile
 from stimulus_app.exports import epochs
@@ -16,6 +17,8 @@ from stimulus_app.exports.runs import Form, Run
 from stimulus_app.exports.source import Source
 
 VERSION = 1
+
+_Arrays = dict[str, ArrayLike | None]  # by name; those that are None are not written
 
 
 def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
@@ -66,15 +69,16 @@ def _account(recording: Recording, cuts: list[epochs.Epochs]) -> str:
 def _trial_file(source: Source, recording: Recording, cut: epochs.Epochs) -> Iterator[bytes]:
     form, shown = cut.events[0].run.form, [event.trial for event in cut.events]
     named = recording.frequencies or source.session.frequencies or ()
-    if file := _file_of(source, cut.events):
-        arrays = epochs.as_imported(shown, file)
-    else:
-        arrays = epochs.targets(shown, source.design, named)
-        repeats: defaultdict[int, Iterator[int]] = defaultdict(itertools.count)
-        arrays["block"] = [next(repeats[target]) for target in arrays["target"]]
-    arrays |= {
-        "start": float(cut.start),
-        "phase_locked": cut.phase_locked,
+    targets, facts = epochs.labels(cut, source.design, _file_of(source, cut.events), named)
+    arrays: _Arrays = {
+        "target": targets,
+        "block": facts.blocks,
+        "frequencies": facts.frequencies or None,
+        "phases": facts.phases or None,
+        "codes": facts.codes,
+        "bit_rate": facts.bit_rate,
+        "start": facts.start,
+        "phase_locked": facts.phase_locked,
         "onset": [trial.onset for trial in shown],
     }
     # All that is missing now is a channel that never had a sample, which counts as a flat one.
@@ -93,18 +97,20 @@ def _continuous_files(source: Source, recording: Recording) -> list[Iterator[byt
     )
     # A design knows what was shown; firmware may score other targets, or ones that never were.
     frequencies = (not source.design and recording.frequencies) or source.session.frequencies
-    named = {"frequencies": frequencies} if frequencies else {}
-    return [_continuous_file(recording, run, named) for run in recording.runs]
+    return [_continuous_file(recording, run, frequencies or None) for run in recording.runs]
 
 
-def _continuous_file(recording: Recording, run: Run, named: dict[str, Any]) -> Iterator[bytes]:
+def _continuous_file(
+    recording: Recording, run: Run, frequencies: Sequence[float] | None
+) -> Iterator[bytes]:
     samples = (block.tobytes("F") for _, block in run.blocks())
     eeg = _streamed_array((len(run.form.channels), run.length), samples, fortran_order=True)
-    arrays = named | {"onset": run.start, "breaks": np.array(run.breaks, np.int64)}
+    breaks = np.array(run.breaks, np.int64)
+    arrays: _Arrays = {"frequencies": frequencies, "onset": run.start, "breaks": breaks}
     return _archive(eeg, arrays | _about(recording, run.form))
 
 
-def _about(recording: Recording, form: Form) -> dict[str, Any]:
+def _about(recording: Recording, form: Form) -> _Arrays:
     return {
         "fs": float(form.fs),
         "channels": form.channels,
@@ -125,7 +131,7 @@ def _streamed_array(
     yield from values
 
 
-def _archive(eeg: Iterable[bytes], arrays: dict[str, Any]) -> Iterator[bytes]:
+def _archive(eeg: Iterable[bytes], arrays: _Arrays) -> Iterator[bytes]:
     members = [File("eeg.npy", eeg)]
     for name, value in arrays.items():
         if value is None:

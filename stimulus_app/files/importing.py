@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from logger.formats import Recording
 from logger.formats.source import Progress
-from logger.packet import Packet, frequency_key
+from logger.packet import Packet
 from logger.store import imports, log, names, trials
 from logger.store.database import Connection, Store
 from stimulus_app.files.diagnosis import DEFAULT_WINDOW
@@ -91,7 +91,6 @@ def _add_trials(connection: Connection, recording: Recording, name: str, began: 
         hertz = (
             None if is_rest or not recording.frequencies else recording.frequencies[trial.target]
         )
-        label = f"{frequency_key(hertz)} Hz" if hertz else f"code {trial.target}"
         rows.append(
             trials.Trial(
                 session_id=session,
@@ -103,7 +102,7 @@ def _add_trials(connection: Connection, recording: Recording, name: str, began: 
                 kind="blank" if is_rest else "target",
                 cue=None if is_rest else trial.target,
                 frequency=hertz,
-                label=None if is_rest else label,
+                label=None if is_rest else recording.label_of(trial.target),
             )
         )
     facts = imports.TrialFile(

@@ -8,6 +8,7 @@ from statistics import fmean
 from decoder.checks.findings import FINDINGS, Finding
 from decoder.crosscheck import Answer
 from logger.formats import Recording
+from logger.formats.recording import first_few
 from stimulus_app.files.diagnosis import FileDiagnosis
 
 # The halves must differ by this factor and this share before one is said to have more alpha.
@@ -83,7 +84,7 @@ def _about_file(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact
     length = _duration(recording.samples / recording.fs)
     yield Fact("File", f"{recording.format}, {length} at {recording.fs:g} Hz")
     if recording.channels:
-        yield Fact("Channels", _some(recording.channels))
+        yield Fact("Channels", first_few(recording.channels, _MOST_NAMES))
     if left_out := recording.left_out:
         reasons = dict.fromkeys(each.reason for each in left_out)
         groups = (
@@ -95,15 +96,15 @@ def _about_file(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact
         yield Fact("Targets", "codes, which need calibration: use flickerlab evaluate")
     else:
         assumed = "" if recording.frequencies else " (assumed: set them with --frequencies)"
-        yield Fact("Targets", f"{_some(f'{hz:g}' for hz in diagnosis.frequencies)} Hz{assumed}")
+        hertz = first_few([f"{hz:g}" for hz in diagnosis.frequencies], _MOST_NAMES)
+        yield Fact("Targets", f"{hertz} Hz{assumed}")
     if recording.markers and not recording.trials:
-        counts = _some(
+        counts = [
             f"{label} ({'once' if count == 1 else f'{count} times'})"
             for label, count in recording.marker_counts().items()
-        )
-        yield Fact(
-            "Markers", f"{counts}; to make trials of them, say what they mean with --markers"
-        )
+        ]
+        advice = "to make trials of them, say what they mean with --markers"
+        yield Fact("Markers", f"{first_few(counts, _MOST_NAMES)}; {advice}")
 
 
 def _about_result(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fact]:
@@ -153,12 +154,6 @@ def _alpha(first: float, second: float) -> str:
     more = f"{shares}: more alpha in the {'second' if second > first else 'first'} half"
     is_slight = max(first, second) < _ALPHA_BY_CHANCE * min(first, second)
     return f"{more}, though so little may be chance" if is_slight else more
-
-
-def _some(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def _once_each(names: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """An array that is already cut into trials, and the labels of those trials."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from logger.formats.arrays.public_sets import LATENCY, set_shaped
 from logger.formats.asking import ask_for, matching
 from logger.formats.markers import MAX_MARKERS
 from logger.formats.options import MAX_TARGETS, Choice, MissingOption, RecordingError, marker_label
-from logger.formats.recording import LeftOut, Recording, Trial
+from logger.formats.recording import LeftOut, Recording, as_trials
 from logger.formats.signals import rate_of, read_signals, with_labels
 from logger.formats.source import Source
 
@@ -121,9 +120,4 @@ def _by_labels(source: Source, found: Found, recording: Recording, names: list[s
 
 
 def _with_trials(recording: Recording, targets: Sequence[int]) -> Recording:
-    repeats: Counter[int] = Counter()
-    trials = []
-    for segment, target in zip(recording.segments, targets, strict=True):
-        trials.append(Trial(segment.first, segment.length, target, repeats[target]))
-        repeats[target] += 1
-    return replace(recording, trials=trials, markers=())
+    return replace(recording, trials=as_trials(recording.segments, targets), markers=())

@@ -54,11 +54,14 @@ class _Counting:
     period: float | None  # None where a fall is only a fresh start
     packet: int  # rows that share a value
 
+    def steps(self, values: Samples) -> Samples:
+        """How far the count goes between each two neighbours of `values`."""
+        steps = np.diff(_ranks(values, self.cycle))
+        return steps if self.period is None else steps % self.period
+
     def missing(self, values: Samples) -> NDArray[np.int64]:
         """The samples lost between each two neighbours of `values`."""
-        steps = np.diff(_ranks(values, self.cycle))
-        steps = steps if self.period is None else steps % self.period
-        packets = np.clip(np.nan_to_num(steps) // self.stride - 1, 0, 2**31)
+        packets = np.clip(np.nan_to_num(self.steps(values)) // self.stride - 1, 0, 2**31)
         return packets.astype(np.int64) * self.packet
 
 
@@ -72,7 +75,8 @@ def mend_rows(source: Source, spool: Spool, places: Places) -> Mended:
     ways = [way for column in places.counters if (way := _counting(column, survey[column]))]
     # pandas' row numbers miss nothing, so of several counters the one that goes round is believed.
     way = max(ways, key=lambda way: way.period is not None, default=None)
-    if way is None or not any(_is_uneven(way, block) for _, block in _with_last_row(mended.spool)):
+    blocks = _with_last_row(mended.spool)
+    if way is None or not any(_uneven_rows(way, block[way.column]).size for _, block in blocks):
         return mended
     before = mended.repeated
     _drop_repeats(source, mended, places, way)
@@ -177,14 +181,9 @@ def _counting(column: int, values: Samples) -> _Counting | None:
 
 def _uneven_rows(way: _Counting, values: Samples) -> NDArray[np.intp]:
     """The rows whose count does not follow on from the one before."""
-    steps = np.diff(_ranks(values, way.cycle))
-    steps = steps if way.period is None else steps % way.period
+    steps = way.steps(values)
     stands = (steps == 0) & (way.packet > 1)
     return np.flatnonzero(np.isfinite(steps) & (steps != way.stride) & ~stands) + 1
-
-
-def _is_uneven(way: _Counting, block: Samples) -> bool:
-    return len(_uneven_rows(way, block[way.column])) > 0
 
 
 def _drop_repeats(source: Source, mended: Mended, places: Places, way: _Counting) -> None:

@@ -259,7 +259,7 @@ def _markers(
     titles = distinct_names([column.title for column in table.columns])
     for place in table.having(Role.MARKER):
         signal = (block[place] for _, block in table.spool.blocks())
-        markers = markers_in_signal(signal, fs, table.codes.label, "0" in source.options.markers)
+        markers = markers_in_signal(source, signal, fs, table.codes.label)
         if timing is not None:
             events = [e._replace(time=e.time * timing.unit) for e in table.events.get(place, [])]
             markers += place_events(source, events, segments, fs, timing.runs[0][1])
