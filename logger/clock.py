@@ -72,12 +72,18 @@ def _steps(
 
 def _lower_line(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
     """At each x, the line that lies under every point and is highest at their middle."""
-    slope = 0.0
-    if np.ptp(x) >= _SPAN_FOR_DRIFT:
-        # The height at the middle is concave in the slope, so bisection finds its peak.
-        low, high, centred, above = -_LARGEST_DRIFT, _LARGEST_DRIFT, x - x.mean(), y - y.min()
-        for _ in range(16):
-            slope = (low + high) / 2
-            touches_left = centred[np.argmin(above - slope * centred)] < 0
-            low, high = (slope, high) if touches_left else (low, slope)
+    slope = slope_from_below(x, y, _LARGEST_DRIFT, 16) if np.ptp(x) >= _SPAN_FOR_DRIFT else 0.0
     return slope * x + np.min(y - slope * x)
+
+
+def slope_from_below(
+    x: NDArray[np.float64], y: NDArray[np.float64], steepest: float, halvings: int
+) -> float:
+    """The slope, up to ±`steepest`, of the line under every point that is highest midway."""
+    # The height at the middle is concave in the slope, so bisection finds its peak.
+    slope, low, high, centred, above = 0.0, -steepest, steepest, x - x.mean(), y - y.min()
+    for _ in range(halvings):
+        slope = (low + high) / 2
+        touches_left = centred[np.argmin(above - slope * centred)] < 0
+        low, high = (slope, high) if touches_left else (low, slope)
+    return slope

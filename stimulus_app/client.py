@@ -10,6 +10,9 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import msgspec
 
+from logger.packet import Packet
+from logger.wire.dialects import as_native
+
 _TIMEOUT_SECONDS = 15
 
 
@@ -52,9 +55,9 @@ class Sender:
         """The whole address of a `path` on the server, without any key."""
         return f"{self}{self._url.path.rstrip('/')}{path}"
 
-    def send(self, packets: Sequence[Mapping[str, Any]]) -> None:
-        """Post native packets, whose values may be NumPy's, and return once they are durable."""
-        self.post("/api/v1/packets", packets)
+    def send(self, packets: Sequence[Packet]) -> None:
+        """Post packets natively, and return once they are durable."""
+        self.post("/api/v1/packets", [as_native(packet) for packet in packets])
 
     def get(self, path: str) -> Any:
         """The server's JSON reply, at the first try."""

@@ -19,7 +19,7 @@ _LINE = re.compile(r'^\s*(?:\{\s*".*\}|"\{.*\}"|(?:\w+=[^&\s]*&)*data=(?:\[|%5B)
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.?)*+("?)|[\[\]{}]', re.DOTALL)
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """One logged body, not yet parsed."""
 
     line: int
@@ -53,18 +53,18 @@ def is_line_log(source: Source) -> bool:
     return not _opens_with(source, _ARRAY) and any(_LINE.match(line) for line in first_lines)
 
 
-def lines(source: Source) -> Iterator[Entry]:
+def lines(source: Source) -> Iterator[LogEntry]:
     """The entries of a log with one on each line."""
     for first, batch in source.line_batches():
         for number, line in enumerate(batch, start=first):
             if (text := line.strip(" \t\x00,")) and not text.startswith(("#", "//")):
-                yield Entry(number, text)
+                yield LogEntry(number, text)
 
 
-def document_entries(source: Source) -> Iterator[Entry]:
+def document_entries(source: Source) -> Iterator[LogEntry]:
     """The entries of one JSON document. One that breaks off gives those before the break."""
     depth = 2 if is_server_log(source) else 1 if _opens_with(source, _ARRAY) else 0
-    scanner = _Scanner(depth)
+    scanner = _EntryFinder(depth)
     title = _title_length(source)
     for chunk in source.chunks():
         yield from scanner.feed("\n" * chunk.count("\n", 0, title) + chunk[title:])
@@ -73,7 +73,7 @@ def document_entries(source: Source) -> Iterator[Entry]:
         source.note("The log is cut off; it was read up to its last whole entry.")
 
 
-class _Scanner:
+class _EntryFinder:
     """Finds the strings, lists and objects that lie `entry_depth` brackets deep."""
 
     def __init__(self, entry_depth: int) -> None:
@@ -87,7 +87,7 @@ class _Scanner:
     def is_unfinished(self) -> bool:
         return bool(self._open or self._buffer)
 
-    def feed(self, chunk: str) -> Iterator[Entry]:
+    def feed(self, chunk: str) -> Iterator[LogEntry]:
         text = self._buffer + chunk
         depth, start, counted, keep = 0, 0, 0, len(text)
         for token in _TOKEN.finditer(text):
@@ -108,7 +108,7 @@ class _Scanner:
             if depth == 0 and self._open[-1:] != ["{"]:
                 self._line += text.count("\n", counted, start)
                 counted = start
-                yield Entry(self._line, text[start : token.end()], self._session)
+                yield LogEntry(self._line, text[start : token.end()], self._session)
         keep = start if depth else keep
         self._line += text.count("\n", counted, keep)
         self._buffer = text[keep:]

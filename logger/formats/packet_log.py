@@ -11,7 +11,7 @@ import msgspec
 from logger import timeline, wire
 from logger.formats import log_entries
 from logger.formats.channels import distinct_names, find_channels
-from logger.formats.log_entries import Entry
+from logger.formats.log_entries import LogEntry
 from logger.formats.options import RecordingError, check_rate, quoted
 from logger.formats.recording import Recording, Segment, listed, numbered_channels
 from logger.formats.source import Source
@@ -32,7 +32,7 @@ _UNRELATED_SECONDS = 1.0  # put between packets when nothing says that one conti
 _Stream = tuple[str | None, str]  # session, headband
 
 
-class _SetUp(NamedTuple):
+class _SampleForm(NamedTuple):
     fs: float
     channels: tuple[str, ...]
     stock_chain: bool
@@ -48,7 +48,7 @@ def read_json_log(source: Source) -> Recording:
     return _read(source, log_entries.document_entries(source))
 
 
-def _read(source: Source, entries: Iterable[Entry]) -> Recording:
+def _read(source: Source, entries: Iterable[LogEntry]) -> Recording:
     if source.options.events is not None:
         raise RecordingError("A packet log cannot take markers; leave out --events.")
     log = _Log(source)
@@ -71,7 +71,7 @@ def _read(source: Source, entries: Iterable[Entry]) -> Recording:
     return _with_samples(source, log)
 
 
-def _parse_all(source: Source, entries: Iterable[Entry]) -> Iterator[Packet]:
+def _parse_all(source: Source, entries: Iterable[LogEntry]) -> Iterator[Packet]:
     """Every packet that can be read. One bad entry must not cost a session, so it gets a note."""
     good = bad = 0
     first_fault = ""
@@ -96,7 +96,7 @@ def _parse_all(source: Source, entries: Iterable[Entry]) -> Iterator[Packet]:
         )
 
 
-def _parse(source: Source, entry: Entry) -> list[Packet]:
+def _parse(source: Source, entry: LogEntry) -> list[Packet]:
     body = entry.text.encode(errors="replace")
     envelope = wire.Envelope(
         received_at=0.0, anonymous=UNNAMED, session=as_name(entry.session, "session")
@@ -140,7 +140,7 @@ class _Log:
         self._offsets = array("q", [0])
         self._last: dict[str, Packet] = {}
         self.streams: dict[_Stream, array[int]] = defaultdict(lambda: array("q"))
-        self.set_ups: Counter[_SetUp] = Counter()
+        self.set_ups: Counter[_SampleForm] = Counter()
         self.targets: Counter[tuple[float, ...]] = Counter()
 
     def add(self, packet: Packet) -> None:
@@ -188,18 +188,18 @@ class _Log:
             yield msgspec.structs.replace(packing.unpack(*columns), fingerprint=identity)
 
 
-def _set_up(packet: Packet) -> _SetUp | None:
+def _set_up(packet: Packet) -> _SampleForm | None:
     if packet.eeg is None or packet.fs is None:
         return None
     names = distinct_names(packet.channels or numbered_channels(len(packet.eeg)))
-    return _SetUp(packet.fs, names, packet.stock_chain)
+    return _SampleForm(packet.fs, names, packet.stock_chain)
 
 
 def _with_samples(source: Source, log: _Log) -> Recording:
     """Lay the samples of each headband and session end to end, with overlaps removed."""
     usual = max(log.set_ups, key=log.set_ups.__getitem__, default=None)
-    fs, channels, stock_chain = usual or _SetUp(_EARLY_FIRMWARE_FS, (), False)
-    if others := log.set_ups.total() - log.set_ups[usual or _SetUp(0, (), False)]:
+    fs, channels, stock_chain = usual or _SampleForm(_EARLY_FIRMWARE_FS, (), False)
+    if others := log.set_ups.total() - log.set_ups[usual or _SampleForm(0, (), False)]:
         source.note(
             f"{others:,} packets are not at {fs:g} Hz with the channels {listed(channels)}; "
             "to decode those, choose their session with --only-session."

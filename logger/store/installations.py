@@ -4,6 +4,7 @@ Only digests of links and keys are kept for good. A link's settings hold passwor
 deleted when it expires.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -40,7 +41,7 @@ class Installation(NamedTuple):
 
 
 def add_link(
-    connection: sa.Connection, link: str, settings: dict[str, Any], expires_at: float
+    connection: sa.Connection, link: str, settings: Mapping[str, object], expires_at: float
 ) -> None:
     row = {"digest": digest(link.encode()), "settings": settings, "expires_at": expires_at}
     connection.execute(install_links.insert(), row)

@@ -17,6 +17,10 @@ _SUCCESSOR_FS = 128.0
 _YEAR_2000 = 946_684_800
 _EARLIEST_UNIX_TIME = 1.5e9
 _LATEST_UNIX_TIME = 1e11
+_NATIVE_AS_THEY_ARE = (
+    *("device", "session", "boot", "seq", "fs", "eeg", "channels", "unit", "frequencies", "method"),
+    *("decision", "sampled_at", "time_error", "ticks", "lost_samples", "clipped", "simulated"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +81,22 @@ def native(fields: Fields, envelope: Envelope) -> Packet:
     )
     _check_samples(packet)
     return _with_fingerprint(packet)
+
+
+def as_native(packet: Packet) -> dict[str, object]:
+    """The JSON object that `native` reads as this packet, but that its arrays are still NumPy's."""
+    fields = {
+        **{name: getattr(packet, name) for name in _NATIVE_AS_THEY_ARE},
+        "scores": scores_of(packet) or None,
+        "calibration": packet.calibration_id,
+    }
+    given = {name: value for name, value in fields.items() if value is not None}
+    return packet.extra | given | ({"decision": None} if packet.abstained else {})
+
+
+def scores_of(packet: Packet) -> dict[str, float]:
+    """The packet's scores as every dialect writes them."""
+    return {frequency_key(hertz): score for hertz, score in (packet.scores or {}).items()}
 
 
 def raw(fields: Fields, envelope: Envelope, fs: float, cue: float | None = None) -> Packet:

@@ -38,7 +38,7 @@ _LONGEST_LINE = 8192
 _MOST_PLAYED_AT_ONCE = 1_000_000
 
 
-class Layout(NamedTuple):
+class BoardDescription(NamedTuple):
     """BrainFlow's number for a board, its rate in Hz, and where things are in its table."""
 
     id: int
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
     other_rows: tuple[int, ...]
 
 
-def known_boards() -> dict[str, Layout]:
+def known_boards() -> dict[str, BoardDescription]:
     """By name, each board that has EEG channels. No device is touched."""
     library = from_extra("brainflow.board_shim")
     try:
@@ -65,7 +65,7 @@ def known_boards() -> dict[str, Layout]:
             description = library.BoardShim.get_board_descr(board)
             if description.get("eeg_channels"):
                 name = board.name.replace("_BOARD", "").replace("_", "-").lower()
-                found[name] = Layout(
+                found[name] = BoardDescription(
                     id=board.value,
                     fs=float(description["sampling_rate"]),
                     rows=description["num_rows"],
@@ -238,7 +238,7 @@ def _holds_numbers(line: bytes, columns: int) -> bool:
         return False
 
 
-def _look_up(typed: str) -> tuple[str, Layout]:
+def _look_up(typed: str) -> tuple[str, BoardDescription]:
     boards = known_boards()
     name = typed.lower().replace("_", "-").replace("-board", "")
     if name not in boards:
@@ -249,7 +249,7 @@ def _look_up(typed: str) -> tuple[str, Layout]:
 
 
 def _eeg_rows(
-    board: str, layout: Layout, wanted: Sequence[str]
+    board: str, layout: BoardDescription, wanted: Sequence[str]
 ) -> tuple[tuple[str, ...], list[int]]:
     """The names of the wanted channels, or of all, and their rows in BrainFlow's table."""
     rows, names = list(layout.eeg_rows), list(layout.eeg_names)

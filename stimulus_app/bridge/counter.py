@@ -40,7 +40,7 @@ GANGLION_2 = Counting(201, lambda value: 2 * ((value - 1) % 100) + 1 if value el
 GUESSES = (EACH_SAMPLE._replace(known=False), EVERY_OTHER._replace(known=False))
 
 
-class _Fit:
+class _CountingFit:
     """How well one way of counting explains a counter so far."""
 
     def __init__(self, counting: Counting) -> None:
@@ -71,7 +71,7 @@ class SampleCounter:
     """Follows a counter by whichever of `countings` has fitted it best."""
 
     def __init__(self, countings: Sequence[Counting] = GUESSES) -> None:
-        self._fits = [_Fit(counting) for counting in countings]
+        self._fits = [_CountingFit(counting) for counting in countings]
         self._value: int | None = None
         self._samples = 0
 

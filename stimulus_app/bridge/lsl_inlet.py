@@ -25,7 +25,7 @@ _OTHER_CLOCK = 10.0
 _MICROVOLTS_IN = MICROVOLTS_IN | {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
 
 
-class _Channel(NamedTuple):
+class _LslChannel(NamedTuple):
     label: str
     kind: str
     unit: str
@@ -114,7 +114,7 @@ class LslAmplifier:
             for part in np.split(np.arange(len(stamps)), leaps)
         ]
 
-    def _connect(self) -> tuple[str, float, list[_Channel]]:
+    def _connect(self) -> tuple[str, float, list[_LslChannel]]:
         """Make an inlet, and return the stream's name, rate and channels."""
         found = _find(self._lsl, self._wanted)
         self.name = name = distinct_names([found.name()])[0]
@@ -174,13 +174,13 @@ def _listed(streams: list[Any]) -> str:
     return "; ".join(sorted(map(describe, streams))[:_MOST_LISTED]) + more
 
 
-def _channels(stream: Any) -> list[_Channel]:
+def _channels(stream: Any) -> list[_LslChannel]:
     """By XDF's convention for a stream's description, of which any part may be missing."""
     node, channels = stream.desc().child("channels").first_child(), []
     for number in range(1, stream.channel_count() + 1):
         label, name, kind, unit = (
             node.child_value(field).strip() for field in ("label", "name", "type", "unit")
         )
-        channels.append(_Channel(label or name or f"CH{number}", kind, unit))
+        channels.append(_LslChannel(label or name or f"CH{number}", kind, unit))
         node = node.next_sibling()
     return channels

@@ -3,11 +3,12 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from logger.packet import Samples
+from logger.packet import Packet, Samples
 from stimulus_app.bridge.amplifier import Amplifier, Block
 from stimulus_app.bridge.stream import PacketSamples, Stream
 
@@ -37,15 +38,16 @@ class Options:
 
 
 class Outgoing(NamedTuple):
-    #: A native packet, all but its `lost_samples`.
-    packet: dict[str, Any]
+    #: All but its `lost_samples`, which depend on what gets through.
+    packet: Packet
     #: The numbers of its first sample, and of the one after its last.
     first: int
     end: int
 
     @property
     def values(self) -> int:
-        return self.packet["eeg"].size + len(self.packet.get("marker", ()))
+        eeg = self.packet.eeg
+        return (0 if eeg is None else eeg.size) + len(self.packet.extra.get("marker", ()))
 
 
 class Packer:
@@ -78,40 +80,38 @@ class Packer:
         return [self._pack(window) for window in self._stream.interrupt()]
 
     def _pack(self, window: PacketSamples) -> Outgoing:
-        moment, error = self._to_server(window.time)
-        timed = window._replace(time=moment, error=window.error + error)
-        packet = _packet_of(timed, self._amplifier, self._options)
-        packet |= {"boot": self._boot, "seq": self.made}
+        amplifier, options = self._amplifier, self._options
+        moment, clock_error = self._to_server(window.time)
+        sampled_at = moment - (options.delay or 0.0)
+        unseen = amplifier.unseen_delay if options.delay is None else _MEASURED_DELAY_ERROR
+        rows = window.rows.round(_DECIMALS) if amplifier.unit else window.rows
+        # Slices are copied, so that a packet in the buffer takes no more room than is counted.
+        extra = {}
+        if amplifier.has_marker:
+            old, rises = rows.shape[1] - window.new, _rises(rows[-1])
+            extra["marker"] = rows[-1, old:].copy()
+            extra["marker_onsets"] = (sampled_at + rises[rises >= old] / window.fs).round(4)
+        packet = Packet(
+            device=options.name,
+            session=options.session,
+            received_at=0.0,  # for the server to say
+            boot=self._boot,
+            seq=self.made,
+            fs=window.fs,
+            eeg=rows[: len(amplifier.channels)].copy(),
+            channels=amplifier.channels,
+            unit=amplifier.unit,
+            frequencies=options.frequencies,
+            sampled_at=sampled_at,
+            time_error=window.error + clock_error + unseen,
+            simulated=options.simulated or amplifier.simulated,
+            extra=extra,
+        )
         self.made += 1
         return Outgoing(packet, window.first, window.end)
 
 
-def _packet_of(window: PacketSamples, amplifier: Amplifier, options: Options) -> dict[str, Any]:
-    rows = window.rows.round(_DECIMALS) if amplifier.unit else window.rows
-    sampled_at = window.time - (options.delay or 0.0)
-    unseen = amplifier.unseen_delay if options.delay is None else _MEASURED_DELAY_ERROR
-    # Slices are copied, so that a packet in the buffer takes no more room than is counted.
-    packet = {
-        "device": options.name,
-        "session": options.session,
-        "fs": window.fs,
-        "eeg": rows[: len(amplifier.channels)].copy(),
-        "channels": amplifier.channels,
-        "unit": amplifier.unit,
-        "frequencies": options.frequencies,
-        "sampled_at": sampled_at,
-        "time_error": window.error + unseen,
-        "simulated": options.simulated or amplifier.simulated,
-    }
-    if amplifier.has_marker:
-        old = rows.shape[1] - window.new
-        rises = _rises(rows[-1])
-        packet["marker"] = rows[-1, old:].copy()
-        packet["marker_onsets"] = (sampled_at + rises[rises >= old] / window.fs).round(4)
-    return packet
-
-
-def _rises(marker: Samples) -> Any:
+def _rises(marker: Samples) -> NDArray[np.intp]:
     """The samples at which a marker has gone from its lower level to its upper."""
     present = marker[np.isfinite(marker)]
     if len(present) < 2 or np.ptp(present) <= _LEVELS_OVER_NOISE * np.median(abs(np.diff(present))):

@@ -9,6 +9,8 @@ from collections import deque
 
 import numpy as np
 
+from logger.clock import slope_from_below
+
 #: Only the promptest read in each span of this many seconds is kept.
 _SPAN = 0.25
 #: Seconds of the past that the line follows. Oscillators wander as they warm up.
@@ -82,13 +84,9 @@ class SampleClock:
         return point[1] - self._slope * point[0] - self._intercept
 
     def _fit(self) -> None:
-        """The line under every point that is highest at their middle, by bisecting its slope."""
         x, y = np.array(self._points).T
-        centred, low, high = x - x.mean(), -_LARGEST_DRIFT, _LARGEST_DRIFT
-        for _ in range(20 if len(x) >= _POINTS_FOR_SLOPE else 0):
-            self._slope = (low + high) / 2
-            touches_left = centred[np.argmin(y - self._slope * centred)] < 0
-            low, high = (self._slope, high) if touches_left else (low, self._slope)
+        if len(x) >= _POINTS_FOR_SLOPE:
+            self._slope = slope_from_below(x, y, _LARGEST_DRIFT, 20)
         level = y - self._slope * x
         self._intercept = float(level.min())
         self._scatter = float(np.median(level)) - self._intercept

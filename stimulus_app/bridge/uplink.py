@@ -5,6 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from stimulus_app.bridge.packets import Outgoing
 from stimulus_app.bridge.server_clock import ServerClock
 from stimulus_app.client import Sender, SendError
@@ -86,7 +88,7 @@ class Uplink:
         ends = [self._delivered_to, *(outgoing.end for outgoing in batch)]
         self._sender.send(
             [
-                outgoing.packet | {"lost_samples": max(0, outgoing.first - before)}
+                replace(outgoing.packet, lost_samples=max(0, outgoing.first - before))
                 for outgoing, before in zip(batch, ends, strict=False)
             ]
         )

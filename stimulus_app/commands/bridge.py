@@ -4,10 +4,11 @@ import math
 import signal
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
+from logger.formats.options import parse_channels
 from logger.refusal import RefusalError
 from logger.wire.fields import as_frequency, as_name
 from stimulus_app.bridge.amplifier import Amplifier, BridgeError
@@ -19,6 +20,24 @@ from stimulus_app.bridge.serial_port import USUAL_BAUD, SerialAmplifier
 from stimulus_app.client import SendError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class _Wiring(NamedTuple):
+    """The options that say which amplifier is meant, and how to reach it."""
+
+    board: str | None
+    serial: str | None
+    lsl: str | None
+    playback: Path | None
+    set: tuple[str, ...]
+    configure: tuple[str, ...]
+    marker: int | None
+    baud: int | None
+    channels: str
+
+    def refuse(self, options: str, reason: str) -> None:
+        if given := [option for option in options.split() if getattr(self, option)]:
+            raise BridgeError(f"--{given[0]} {reason}.")
 
 
 class _Number(click.FloatRange):
@@ -41,7 +60,7 @@ def _number(flag: str, unit: str, low: float, high: float, default: Any, text: s
 @click.option("--serial", metavar="PORT", help="The ADS1299's port or, with --board, the board's.")
 @click.option("--lsl", metavar="NAME", help="A Lab Streaming Layer stream's name or source id.")
 @click.option("--playback", type=_FILE, help="Play this BrainFlow recording of --board.")
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="As mac_address=…")
+@click.option("--set", multiple=True, metavar="KEY=VALUE", help="As mac_address=…")
 @click.option("--configure", multiple=True, metavar="TEXT", help="A command for the board.")
 @click.option("--marker", type=click.IntRange(1, 4), help="The ADS1299's marker channel.")
 @click.option("--baud", type=click.IntRange(1), help=f"The ADS1299's.  [default: {USUAL_BAUD}]")
@@ -73,8 +92,8 @@ def command(list_boards: bool, url: str, **given: Any) -> None:
             for name, layout in sorted(known_boards().items()):
                 click.echo(f"{name:<28}{len(layout.eeg_rows):>4} channels{layout.fs:>7g} Hz")
             return
-        amplifier = _amplifier(given)
-        bridge = Bridge(amplifier, url, _options(given, amplifier), _say)
+        amplifier = _amplifier(_Wiring(*map(given.pop, _Wiring._fields)))
+        bridge = Bridge(amplifier, url, _options(amplifier, **given), _say)
         totals = bridge.run(_stop_signal())
     except (BridgeError, SendError, RefusalError) as error:
         raise click.ClickException(str(error)) from None
@@ -85,60 +104,51 @@ def _say(sentence: str) -> None:
     click.echo(sentence, err=True)
 
 
-def _amplifier(given: dict[str, Any]) -> Amplifier:
-    board, port, channels = given["board"], given["serial"], _listed(given["channels"])
-    if given["lsl"] is not None:
-        others = ("board", "serial", "playback", "settings", "configure", "marker", "baud")
-        _refuse(given, others, "is not for --lsl: leave it out")
-        return LslAmplifier(given["lsl"], channels)
+def _amplifier(given: _Wiring) -> Amplifier:
+    board, port, channels = given.board, given.serial, parse_channels(given.channels)
+    if given.lsl is not None:
+        others = "board serial playback set configure marker baud"
+        given.refuse(others, "is not for --lsl: leave it out")
+        return LslAmplifier(given.lsl, channels)
     if board is None:
         if port is None:
             raise BridgeError(
                 "Name the amplifier: --board NAME (see --list-boards), --lsl NAME, or "
                 "--serial PORT for an ADS1299."
             )
-        _refuse(given, ("playback", "settings", "configure"), "needs --board")
-        return SerialAmplifier(port, given["baud"] or USUAL_BAUD, given["marker"], channels)
-    _refuse(given, ("marker", "baud"), "is for an ADS1299, so leave out either it or --board")
-    if given["playback"]:
-        _refuse(given, ("serial", "settings", "configure"), "is not for --playback: leave it out")
-        return Playback(board, given["playback"], channels)
-    settings = dict(setting.partition("=")[::2] for setting in given["settings"])
+        given.refuse("playback set configure", "needs --board")
+        return SerialAmplifier(port, given.baud or USUAL_BAUD, given.marker, channels)
+    given.refuse("marker baud", "is for an ADS1299, so leave out either it or --board")
+    if given.playback:
+        given.refuse("serial set configure", "is not for --playback: leave it out")
+        return Playback(board, given.playback, channels)
+    settings = dict(setting.partition("=")[::2] for setting in given.set)
     return Board(
-        board,
-        port=port,
-        channels=channels,
-        settings=settings,
-        commands=given["configure"],
-        say=_say,
+        board, port=port, channels=channels, settings=settings, commands=given.configure, say=_say
     )
 
 
-def _refuse(given: dict[str, Any], options: tuple[str, ...], reason: str) -> None:
-    for option in options:
-        if given[option]:
-            raise BridgeError(f"--{'set' if option == 'settings' else option} {reason}.")
-
-
-def _options(given: dict[str, Any], amplifier: Amplifier) -> Options:
-    if given["every"] > given["window"]:
-        raise BridgeError("--every must be at most --window, or samples would be left out.")
-    hertz = (as_frequency(text, "--frequencies") for text in _listed(given["frequencies"]))
-    return Options(
-        name=as_name(given["name"], "--name") or amplifier.name,
-        session=as_name(given["session"], "--session"),
+def _options(
+    amplifier: Amplifier,
+    name: str | None,
+    session: str | None,
+    frequencies: str,
+    delay: float | None,
+    buffer: float,
+    **as_given: Any,
+) -> Options:
+    hertz = (as_frequency(text, "--frequencies") for text in parse_channels(frequencies))
+    options = Options(
+        name=as_name(name, "--name") or amplifier.name,
+        session=as_name(session, "--session"),
         frequencies=tuple(dict.fromkeys(hertz)),
-        window=given["window"],
-        every=given["every"],
-        delay=None if given["delay"] is None else given["delay"] / 1000,
-        seconds=given["seconds"],
-        buffer_megabytes=given["buffer"],
-        simulated=given["simulated"],
+        delay=None if delay is None else delay / 1000,
+        buffer_megabytes=buffer,
+        **as_given,
     )
-
-
-def _listed(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
+    if options.every > options.window:
+        raise BridgeError("--every must be at most --window, or samples would be left out.")
+    return options
 
 
 def _stop_signal() -> threading.Event:

@@ -7,11 +7,18 @@ import click
 import msgspec
 
 from logger.formats import ReadOptions
-from stimulus_app.files.command_options import check_report_path, opened, progress_bar, read_options
+from stimulus_app.files.command_options import (
+    check_report_path,
+    opened,
+    progress_bar,
+    read_options,
+    report_option,
+    write_report,
+)
 
 if TYPE_CHECKING:
     from decoder.answer.result import Picture
-    from stimulus_app.files.summary import Summary
+    from stimulus_app.files.summary import FileSummary
 
 _ANSWER_FIELDS = ("state", "sentence", "advice", "p_value", "findings", "details", "lines")
 
@@ -25,12 +32,7 @@ _ANSWER_FIELDS = ("state", "sentence", "advice", "p_value", "findings", "details
 @click.option("--method", default="reference", show_default=True, help="The decoder to use.")
 @click.option("--list", "list_windows", is_flag=True, help="Add a line for each window.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path, dir_okay=False),
-    metavar="OUT.html",
-    help="Also write a self-contained report, with the spectrum behind the answer.",
-)
+@report_option(", with the spectrum behind the answer")
 def command(
     file: Path,
     options: ReadOptions,
@@ -42,7 +44,7 @@ def command(
 ) -> None:
     """Decode a recording, and say why if it shows no response."""
     from stimulus_app.files.diagnosis import diagnose
-    from stimulus_app.files.summary import summarise
+    from stimulus_app.files.summary import summarise, window_decisions
     from stimulus_app.files.terminal import print_summary, print_windows
 
     if report:
@@ -51,7 +53,7 @@ def command(
         diagnosis = diagnose(recording, window, method, progress)
     summary = summarise(recording, diagnosis)
     if report:
-        _write_report(report, file.name, summary, diagnosis.answer.picture)
+        write_report(report, _report(file.name, summary, diagnosis.answer.picture))
     if not as_json:
         print_summary(file.name, summary)
         if list_windows:
@@ -70,25 +72,16 @@ def command(
         "left_out": [each._asdict() for each in recording.left_out],
         "findings": answer.findings,
         "answer": {name: getattr(answer, name) for name in _ANSWER_FIELDS},
-        "windows": [
-            {"start": w.start, "best": w.best, "decision": w.decision, "p_value": w.p_value}
-            for w in diagnosis.windows
-        ],
+        "windows": window_decisions(diagnosis.windows),
     }
     click.echo(msgspec.json.encode(result))
 
 
-def _write_report(path: Path, name: str, summary: "Summary", picture: "Picture | None") -> None:
+def _report(name: str, summary: "FileSummary", picture: "Picture | None") -> str:
     from markupsafe import Markup
 
     from decoder.answer.drawing import svg
     from stimulus_app.reports.page import render
 
-    page = render(
-        "reports/recording.html", name=name, summary=summary, picture=Markup(svg(picture))
-    )
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from error
-    click.echo(f"Wrote {path}.", err=True)
+    drawing = Markup(svg(picture))
+    return render("reports/recording.html", name=name, summary=summary, picture=drawing)

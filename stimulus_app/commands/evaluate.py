@@ -13,7 +13,14 @@ from rich.table import Table
 import decoder
 from decoder.evaluation.cautions import SERIOUS
 from logger.formats import ReadOptions
-from stimulus_app.files.command_options import check_report_path, opened, progress_bar, read_options
+from stimulus_app.files.command_options import (
+    check_report_path,
+    opened,
+    progress_bar,
+    read_options,
+    report_option,
+    write_report,
+)
 from stimulus_app.files.labelled import trials_of
 from stimulus_app.reports.evaluation import evaluation_report
 from stimulus_app.reports.evaluation_summary import COLUMNS, Summary, describe, row, span
@@ -59,12 +66,7 @@ def _listed(name: str, kind: Callable[[str], Any], example: str, text: str) -> C
 )
 @read_options
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path, dir_okay=False),
-    metavar="OUT.html",
-    help="Also write a self-contained report with plots.",
-)
+@report_option(" with plots")
 def command(
     files: Sequence[Path],
     options: ReadOptions,
@@ -103,8 +105,7 @@ def command(
         colour = "red" if warning.code in SERIOUS else "yellow"
         click.secho(f"Warning: {warning.sentence}", err=True, fg=colour)
     if report:
-        report.write_text(evaluation_report(summary), encoding="utf-8")
-        click.echo(f"Wrote {report}.", err=True)
+        write_report(report, evaluation_report(summary))
 
 
 def _load(path: Path, name: str, options: ReadOptions) -> tuple[decoder.Trials, bool]:

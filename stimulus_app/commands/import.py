@@ -8,7 +8,13 @@ import click
 from logger.formats import ReadOptions
 from logger.formats.recording import listed
 from logger.store.database import Database
-from stimulus_app.files.command_options import analyse_pending, opened, progress_bar, read_options
+from stimulus_app.files.command_options import (
+    analyse_pending,
+    counted,
+    opened,
+    progress_bar,
+    read_options,
+)
 from stimulus_app.settings import Settings, store_options
 
 _SESSIONS_NAMED = 3
@@ -20,25 +26,22 @@ _SESSIONS_NAMED = 3
 @store_options
 def command(files: tuple[Path, ...], options: ReadOptions, settings: Settings) -> None:
     """Put recordings, or archives of sessions, into the store. Importing twice adds nothing."""
+    from logger.store.archive.unpacking import is_archive
+
     refused = False
     with closing(settings.open_database()) as database:
         for file in files:
             try:
-                click.echo(f"{file.name}: {_import(database, file, options)}")
+                if is_archive(file):
+                    click.echo(f"{file.name}: {_import_archive(database, file)}")
+                else:
+                    click.echo(f"{file.name}: {_import_recording(database, file, options)}")
             except click.ClickException as error:
                 error.show()  # One bad file must not hold up the others.
                 refused = True
         analyse_pending(database)
     if refused:
         raise SystemExit(1)
-
-
-def _import(database: Database, file: Path, options: ReadOptions) -> str:
-    from logger.store.archive.unpacking import is_archive
-
-    if is_archive(file):
-        return _import_archive(database, file)
-    return _import_recording(database, file, options)
 
 
 def _import_archive(database: Database, file: Path) -> str:
@@ -62,18 +65,14 @@ def _import_archive(database: Database, file: Path) -> str:
     where = f"session {merged.session!r}"
     if not merged.added.total():
         return f"already in {where}; nothing was added."
-    counts = [_counted(merged.added[f"{noun}s"], noun) for noun in ("packet", "trial")]
-    said = f"added {', '.join(counts)} and {_counted(merged.added['participants'], 'participant')}"
+    counts = [counted(merged.added[f"{noun}s"], noun) for noun in ("packet", "trial")]
+    said = f"added {', '.join(counts)} and {counted(merged.added['participants'], 'participant')}"
     said += f" to {where}."
     if merged.renamed_from is not None:
         said += f" {merged.renamed_from!r} is another session here."
     if renamed := list(merged.renamed_headbands.values()):
         said += f" Headbands whose names were taken here are kept apart, as {listed(renamed)}."
     return said
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _import_recording(database: Database, file: Path, options: ReadOptions) -> str:
@@ -89,8 +88,8 @@ def _import_recording(database: Database, file: Path, options: ReadOptions) -> s
         where = f"session{'s' if len(names) > 1 else ''} {', '.join(names)}"
     if not (result.new_packets or result.new_trials):
         return f"already in {where}; nothing was added."
-    added = _counted(result.new_packets, "packet")
+    added = counted(result.new_packets, "packet")
     if result.new_trials:
-        added += f" and {_counted(result.new_trials, 'trial')}"
+        added += f" and {counted(result.new_trials, 'trial')}"
     unused = bool(recording.markers) and not recording.trials
     return f"added {added} to {where}." + (" Its markers need --markers to become trials." * unused)

@@ -9,7 +9,7 @@ import click
 
 from logger.formats import MissingOption, ReadOptions, Recording
 from stimulus_app.client import Sender, SendError
-from stimulus_app.files.command_options import opened, progress_bar, read_options
+from stimulus_app.files.command_options import counted, opened, progress_bar, read_options
 from stimulus_app.files.packets import name_for
 from stimulus_app.files.replaying import replay
 
@@ -54,7 +54,7 @@ def command(
             sent = replay(recording, sender, name or name_for(file.name), window, speed, progress)
     except SendError as error:
         raise click.ClickException(str(error)) from error
-    click.echo(f"{file.name}: sent {sent:,} packet{'' if sent == 1 else 's'} to {sender}.")
+    click.echo(f"{file.name}: sent {counted(sent, 'packet')} to {sender}.")
 
 
 def _open(stack: ExitStack, file: Path, options: ReadOptions) -> Recording:

@@ -115,6 +115,16 @@ def opened(path: Path, options: ReadOptions) -> Iterator[Recording]:
         raise click.ClickException(f"{path.name}: {error}") from error
 
 
+def report_option(contents: str) -> Callable[..., Any]:
+    """`--report`, whose help ends with what the report has in it."""
+    return click.option(
+        "--report",
+        type=click.Path(path_type=Path, dir_okay=False),
+        metavar="OUT.html",
+        help=f"Also write a self-contained report{contents}.",
+    )
+
+
 def check_report_path(report: Path, recordings: Sequence[Path]) -> None:
     """Refuse now what would otherwise fail after the work, or destroy a recording."""
     if not report.parent.is_dir():
@@ -122,3 +132,17 @@ def check_report_path(report: Path, recordings: Sequence[Path]) -> None:
     is_input = report.resolve() in [path.resolve() for path in recordings]
     if is_input or (report.is_file() and report.suffix.lower() not in (".html", ".htm")):
         raise click.ClickException(f"The report would overwrite {report}; name an .html file.")
+
+
+def write_report(path: Path, page: str) -> None:
+    """The page may hold a file's name, which need not be valid Unicode."""
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from error
+    click.echo(f"Wrote {path}.", err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 packet" or "1,200 packets"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,13 +4,14 @@ import json
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from logger.formats import Recording
 from logger.formats.source import Progress
-from logger.packet import Packet, frequency_key
+from logger.packet import Packet, Samples
+from logger.wire.dialects import as_native, scores_of
 from stimulus_app.client import Sender
 from stimulus_app.files.packets import packets_of
 
@@ -68,65 +69,40 @@ def _send(sender: Sender, packet: Packet, boot: str, shift: float) -> None:
     """Post in the packet's own dialect where that can say all of it, and otherwise natively."""
     write = _DIALECTS.get(packet.dialect)
     if write is None or packet.frequencies:
-        sender.post("/api/v1/packets", _encode(packet.extra | _native(packet, boot, shift)))
+        anew = replace(
+            packet,
+            boot=f"{boot}-{packet.boot}"[:100] if packet.boot else None,
+            sampled_at=None if packet.sampled_at is None else max(0, packet.sampled_at + shift),
+        )
+        sender.post("/api/v1/packets", _encode(as_native(anew)))
         return
     query = {"device": packet.device, "session": packet.session, "fs": packet.fs}
     method = {"method": packet.method} if packet.method else {}
     sender.post("/", _encode(packet.extra | method | write(packet)), query)
 
 
-def _encode(fields: dict[str, Any]) -> bytes:
+def _encode(fields: dict[str, object]) -> bytes:
     """As MicroPython does, this writes scores that are NaN, which strict JSON could not."""
-    return json.dumps(fields, separators=(",", ":")).encode()
+    return json.dumps(fields, separators=(",", ":"), default=_samples).encode()
 
 
-def _native(packet: Packet, boot: str, shift: float) -> dict[str, Any]:
-    fields = {
-        "device": packet.device,
-        "session": packet.session,
-        "boot": f"{boot}-{packet.boot}"[:100] if packet.boot else None,
-        "seq": packet.seq,
-        "fs": packet.fs,
-        "eeg": _samples(packet) or None,
-        "channels": packet.channels,
-        "unit": packet.unit,
-        "frequencies": packet.frequencies,
-        "scores": _scores(packet) or None,
-        "method": packet.method,
-        "decision": packet.decision,
-        "sampled_at": None if packet.sampled_at is None else max(0, packet.sampled_at + shift),
-        "time_error": packet.time_error,
-        "ticks": packet.ticks,
-        "lost_samples": packet.lost_samples,
-        "clipped": packet.clipped or None,
-        "calibration": packet.calibration_id,
-        "simulated": packet.simulated,
-    }
-    given = {name: value for name, value in fields.items() if value is not None}
-    return given | ({"decision": None} if packet.abstained else {})
-
-
-def _samples(packet: Packet) -> list[list[float | None]]:
-    if packet.eeg is None:
+def _samples(eeg: Samples | None) -> list[list[float | None]]:
+    if eeg is None:
         return []
-    return np.where(np.isfinite(packet.eeg), packet.eeg.astype(object), np.array(None)).tolist()
+    return np.where(np.isfinite(eeg), eeg.astype(object), np.array(None)).tolist()
 
 
 def _one_channel(packet: Packet) -> list[float | None]:
-    return next(iter(_samples(packet)), [])
-
-
-def _scores(packet: Packet) -> dict[str, float]:
-    return {frequency_key(hertz): score for hertz, score in (packet.scores or {}).items()}
+    return next(iter(_samples(packet.eeg)), [])
 
 
 def _ticks(packet: Packet) -> dict[str, int]:
     return {} if packet.ticks is None else {"timestamp": packet.ticks}
 
 
-_DIALECTS: dict[str, Callable[[Packet], dict[str, Any]]] = {
-    "stock": lambda p: {"eeg_data": _one_channel(p), "decoded_eeg_data": _scores(p), **_ticks(p)},
-    "thesis": lambda p: {"raw_data": _samples(p), "decoded_data": _scores(p)},
+_DIALECTS: dict[str, Callable[[Packet], dict[str, object]]] = {
+    "stock": lambda p: {"eeg_data": _one_channel(p), "decoded_eeg_data": scores_of(p), **_ticks(p)},
+    "thesis": lambda p: {"raw_data": _samples(p.eeg), "decoded_data": scores_of(p)},
     "successor": lambda p: {"raw_data": _one_channel(p)},
     "form": lambda p: {"data": _one_channel(p)},
 }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
+from decoder.answer.decisions import Window
 from decoder.checks.findings import FINDINGS, Finding
 from decoder.crosscheck import Answer
 from logger.formats import Recording
@@ -41,8 +42,18 @@ class SessionAnswer:
     findings: tuple[str, ...]  # those that the state does not already name
 
 
+@dataclass(frozen=True)
+class WindowDecision:
+    """A window as JSON has it: its start in seconds, and targets in Hz."""
+
+    start: float
+    best: float | None
+    decision: float | None
+    p_value: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
-class Summary:
+class FileSummary:
     state: str
     sentence: str
     advice: str
@@ -53,12 +64,12 @@ class Summary:
     sessions: list[SessionAnswer]
 
 
-def summarise(recording: Recording, diagnosis: FileDiagnosis) -> Summary:
+def summarise(recording: Recording, diagnosis: FileDiagnosis) -> FileSummary:
     """Put a diagnosis into words."""
     answer = diagnosis.answer
     best = Counter(window.best for window in diagnosis.windows if window.best)
     decided = Counter(window.decision for window in diagnosis.windows)
-    return Summary(
+    return FileSummary(
         state=answer.state,
         sentence=answer.sentence,
         advice=answer.advice,
@@ -71,6 +82,11 @@ def summarise(recording: Recording, diagnosis: FileDiagnosis) -> Summary:
             for name, a in diagnosis.sessions.items()
         ],
     )
+
+
+def window_decisions(windows: Iterable[Window]) -> list[WindowDecision]:
+    """What a program is told of each window."""
+    return [WindowDecision(w.start, w.best, w.decision, w.p_value) for w in windows]
 
 
 def _finding(code: str, answer: Answer) -> Finding:

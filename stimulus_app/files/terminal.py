@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import click
 
 from decoder.answer.decisions import Window
-from stimulus_app.files.summary import Summary
+from stimulus_app.files.summary import FileSummary
 
 _NARROWEST, _WIDEST = 60, 100  # characters
 _WIDEST_LABEL = 40
 _COLOURS = {"responding": "green", "weak": "yellow", "unclear": "yellow", "collecting": "reset"}
 
 
-def print_summary(name: str, summary: Summary) -> None:
+def print_summary(name: str, summary: FileSummary) -> None:
     """The answer first, then its causes, then what was read."""
     title = _printable(name) + (" (simulated)" if summary.simulated else "")
     state = click.style(summary.state, _COLOURS.get(summary.state, "red"), bold=True)

@@ -1,27 +1,29 @@
 """What becomes of an uploaded file: a question, a diagnosis, or a session in the store."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from decoder.answer.drawing import svg
 from logger.formats import MissingOption, ReadOptions, Recording, RecordingError, open_recording
 from logger.formats.options import (
+    Choice,
     parse_axes,
     parse_channels,
     parse_frequencies,
     parse_markers,
     quoted,
 )
+from logger.formats.recording import LeftOut
 from logger.formats.source import Supervise
 from logger.store.database import Store
 from stimulus_app.files.diagnosis import DEFAULT_WINDOW, diagnose
-from stimulus_app.files.importing import import_recording
+from stimulus_app.files.importing import Imported, import_recording
 from stimulus_app.files.packets import name_for
-from stimulus_app.files.summary import summarise
+from stimulus_app.files.summary import FileSummary, WindowDecision, summarise, window_decisions
 
 StageProgress = Callable[[str, float], None]
 
@@ -39,6 +41,33 @@ class Upload:
     window: float
     markers_answered: bool  # The user has been asked, even if no marker was given a meaning.
     save: bool
+
+
+class Known(TypedDict):
+    """What a file says of itself."""
+
+    fs: float
+    channels: Sequence[str]
+    frequencies: Sequence[float]
+    markers: list[tuple[str, int]]  # each label, and how often it occurs
+    left_out: Sequence[LeftOut]
+    notes: Sequence[str]
+
+
+class Reply(TypedDict, total=False):
+    """The last line of the reply: it has one of `error`, `saved`, `missing` and `summary`."""
+
+    error: str
+    saved: Imported
+    missing: list[str]  # the options to ask for; the next three are a `MissingOption`'s
+    usual: float | None
+    choices: Sequence[Choice]
+    sentence: str
+    known: Known
+    summary: FileSummary
+    windows: list[WindowDecision]  # one in every `window_step`
+    window_step: int
+    picture: str  # SVG
 
 
 def parse_upload(query: Mapping[str, str]) -> Upload:
@@ -72,8 +101,8 @@ def _number(query: Mapping[str, str], field: str) -> float | None:
 
 def examine(
     path: Path, upload: Upload, store: Store, progress: StageProgress, supervise: Supervise
-) -> dict[str, Any]:
-    """The last line of the reply: it has one of `missing`, `error`, `saved` and `summary`."""
+) -> Reply:
+    """Read the file at `path`, and store or decode it unless something has to be asked first."""
     try:
         reading = partial(progress, "Reading")
         with open_recording(path, upload.options, reading, supervise) as recording:
@@ -94,10 +123,8 @@ def examine(
         return {"error": str(error)}
 
 
-def _diagnosis_or_questions(
-    recording: Recording, upload: Upload, progress: StageProgress
-) -> dict[str, Any]:
-    known = {
+def _diagnosis_or_questions(recording: Recording, upload: Upload, progress: StageProgress) -> Reply:
+    known: Known = {
         "fs": recording.fs,
         "channels": recording.channels,
         "frequencies": recording.frequencies,
@@ -117,10 +144,7 @@ def _diagnosis_or_questions(
     return {
         "known": known,
         "summary": summarise(recording, diagnosis),
-        "windows": [
-            {"start": w.start, "best": w.best, "decision": w.decision, "p_value": w.p_value}
-            for w in diagnosis.windows[::step]
-        ],
+        "windows": window_decisions(diagnosis.windows[::step]),
         "window_step": step,
         "picture": svg(diagnosis.answer.picture),
     }

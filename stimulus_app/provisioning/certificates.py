@@ -6,7 +6,7 @@ import time
 from base64 import b64decode
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TypedDict
 
 #: For each of the three, in characters. The board reads them into its heap in one piece.
 LONGEST_PEM = 4096
@@ -14,13 +14,22 @@ LONGEST_PEM = 4096
 _EDWARDS = re.compile(rb"\x30\x05\x06\x03\x2b\x65[\x70\x71]")
 
 
-def tls_settings(ca: str, cert: str, key: str) -> dict[str, Any]:
-    """The `tls` entry of headband.json, from PEM texts. ValueError names what is wrong."""
+class Tls(TypedDict, total=False):
+    """The `tls` entry of headband.json: PEM texts, and the Unix time at which it was made."""
+
+    ca: str
+    cert: str
+    key: str
+    made: int
+
+
+def tls_settings(ca: str, cert: str, key: str) -> Tls:
+    """The parts of these PEM texts that the headband needs. ValueError names what is wrong."""
     if not ca:
         raise ValueError('An mqtts address needs "ca", the certificate of the broker\'s authority.')
     if bool(cert) != bool(key):
         raise ValueError('Give the headband\'s certificate and its key together: "cert" and "key".')
-    files = {"ca": _blocks(ca, "CERTIFICATE", "The authority's certificate")}
+    files: Tls = {"ca": _blocks(ca, "CERTIFICATE", "The authority's certificate")}
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
         context.load_verify_locations(cadata=files["ca"])

@@ -1,7 +1,7 @@
 """From what the researcher fills in to the settings file of one headband."""
 
 import secrets
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 from urllib.parse import SplitResult, unquote, urlsplit
 
 import msgspec
@@ -10,7 +10,7 @@ from msgspec import Meta
 from logger.packet import frequency_key
 from logger.refusal import RefusalError
 from logger.wire.fields import as_name
-from stimulus_app.provisioning.certificates import tls_settings
+from stimulus_app.provisioning.certificates import Tls, tls_settings
 
 #: The low-pass ends at 26 Hz. These bounds are those that `firmware/rules.py` checks.
 FREQUENCIES = (2, 26)
@@ -42,8 +42,38 @@ class Order(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     gain: Annotated[int, Meta(ge=0, le=255)] | None = 100
 
 
-def headband_settings(given: object, own_url: str, ingest_key: str | None) -> dict[str, Any]:
-    """The contents of headband.json, with a new key. ValueError names what is wrong."""
+class Address(TypedDict):
+    host: str
+    port: int
+
+
+class BrokerAddress(Address):
+    topic: str
+    user: str
+    password: str
+
+
+class HeadbandSettings(TypedDict):
+    """headband.json, as the firmware reads it."""
+
+    version: int
+    device: str
+    session: str | None
+    wifi: dict[str, str] | None
+    server: Address | None
+    mqtt: BrokerAddress | None
+    tls: Tls | None
+    ingest_key: str | None
+    headband_key: str
+    frequencies: list[str]
+    window: float
+    false_alarm: float
+    adc_pin: int
+    gain: dict[str, object] | None  # the hook that sets it, and that hook's own settings
+
+
+def headband_settings(given: object, own_url: str, ingest_key: str | None) -> HeadbandSettings:
+    """The settings for an `Order` in JSON, with a new key. ValueError names what is wrong."""
     try:
         order = msgspec.convert(given, Order)
         device, session = as_name(order.device, "device"), as_name(order.session, "session")
@@ -109,7 +139,7 @@ def _is_secure(url: str | None, scheme: str) -> bool:
     return (url or "").strip().lower().startswith(f"{scheme}s:")
 
 
-def _tls(order: Order) -> dict[str, Any] | None:
+def _tls(order: Order) -> Tls | None:
     if _is_secure(order.mqtt, "mqtt"):
         return tls_settings(order.ca, order.cert, order.key)
     if order.ca or order.cert or order.key:
@@ -117,7 +147,7 @@ def _tls(order: Order) -> dict[str, Any] | None:
     return None
 
 
-def _server(url: str) -> dict[str, Any]:
+def _server(url: str) -> Address:
     if _is_secure(url, "http"):
         raise ValueError(
             "The firmware has no TLS for HTTP: give it a plain address such as "
@@ -129,17 +159,17 @@ def _server(url: str) -> dict[str, Any]:
     return address
 
 
-def _broker(url: str) -> dict[str, Any]:
+def _broker(url: str) -> BrokerAddress:
     scheme, port = ("mqtts", 8883) if _is_secure(url, "mqtt") else ("mqtt", 1883)
     parts, address = _split(url, scheme, port, f"{scheme}://192.168.1.20/eeg/band-01")
     topic = unquote(parts.path.removeprefix("/"))
     if not topic or not topic.isprintable() or set("#?") & set(url) or set("#+") & set(topic):
         raise ValueError("End the broker's address with the topic to publish to, with no + or #.")
     user, password = unquote(parts.username or ""), unquote(parts.password or "")
-    return address | {"topic": topic, "user": user, "password": password}
+    return {**address, "topic": topic, "user": user, "password": password}
 
 
-def _split(url: str, scheme: str, port: int, example: str) -> tuple[SplitResult, dict[str, Any]]:
+def _split(url: str, scheme: str, port: int, example: str) -> tuple[SplitResult, Address]:
     try:
         parts = urlsplit(url.strip())
         host, port = parts.hostname or "", parts.port or port

@@ -2,7 +2,6 @@
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 SETTINGS_FILE = "headband.json"
 
@@ -16,7 +15,7 @@ def sources() -> dict[str, Path]:
     return {path.name: path for path in sorted(folder.glob("*.py"))}
 
 
-def manifest(base_url: str) -> dict[str, Any]:
+def manifest(base_url: str) -> dict[str, list[list[str]] | str]:
     """package.json: where each file goes on the board, and its address under `base_url`."""
     places = {name: f"firmware/{name}" for name in sources() if name != "main.py"}
     # main.py comes last, so that a first installation that breaks off starts nothing.

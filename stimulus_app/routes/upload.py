@@ -6,7 +6,6 @@ a store can take any request, and no copy of a recording is left behind.
 
 import logging
 from collections.abc import Iterator
-from typing import Any
 
 import gevent
 import msgspec
@@ -16,7 +15,7 @@ from gevent.lock import BoundedSemaphore
 from logger.formats import RecordingError
 from logger.store.database import StoreError
 from stimulus_app.files.received import Received
-from stimulus_app.files.upload import Upload, examine, parse_upload
+from stimulus_app.files.upload import Reply, Upload, examine, parse_upload
 from stimulus_app.runtime.services import Services, services
 from stimulus_app.runtime.threads import event_loop_caller
 
@@ -93,7 +92,7 @@ class _Job:
             raise _AbandonedError
         self._progress = {"stage": stage, "share": share}
 
-    def _run(self, upload: Upload, received: Received) -> dict[str, Any]:
+    def _run(self, upload: Upload, received: Received) -> Reply:
         try:
             with _turn:
                 work = (received.path, upload, self._services.database, self._report)

@@ -25,7 +25,7 @@ _MAX_BREAKS = 100_000
 _OTHER_CYCLES = (100, 101, 129, 200, 201)  # OpenBCI's Ganglion and Emotiv's EPOC
 
 
-class Places(NamedTuple):
+class ColumnPlaces(NamedTuple):
     """Which of the spool's columns hold what."""
 
     eeg: Sequence[int]
@@ -65,7 +65,7 @@ class _Counting:
         return packets.astype(np.int64) * self.packet
 
 
-def mend_rows(source: Source, spool: Spool, places: Places) -> Mended:
+def mend_rows(source: Source, spool: Spool, places: ColumnPlaces) -> Mended:
     """Read each repeated row once, and put the samples that follow a loss at their right time."""
     mended = Mended(spool)
     copies = _copies(spool.read(0, _SURVEYED_ROWS)[places.eeg])
@@ -109,7 +109,7 @@ def _copies(eeg: Samples) -> int:
     return int(copies) if share > 0.8 and len(changes) > 50 and copies <= 4 else 1
 
 
-def _drop_copies(source: Source, mended: Mended, places: Places, copies: int) -> None:
+def _drop_copies(source: Source, mended: Mended, places: ColumnPlaces, copies: int) -> None:
     """A copy has its original's number or time. Otherwise it may be a slow signal, held."""
     said = "Every sample is in the file " + ("twice" if copies == 2 else f"{copies} times")
     survey = mended.spool.read(0, _SURVEYED_ROWS)
@@ -186,7 +186,7 @@ def _uneven_rows(way: _Counting, values: Samples) -> NDArray[np.intp]:
     return np.flatnonzero(np.isfinite(steps) & (steps != way.stride) & ~stands) + 1
 
 
-def _drop_repeats(source: Source, mended: Mended, places: Places, way: _Counting) -> None:
+def _drop_repeats(source: Source, mended: Mended, places: ColumnPlaces, way: _Counting) -> None:
     """Leave out rows that say again what the rows just before them said.
 
     A program that asks its amplifier for "the latest second" more than once a second writes these.
@@ -218,7 +218,7 @@ def _repeat_length(rows: Samples, at: int) -> int:
 
 
 def _fresh_starts(
-    block: Samples, places: Places, way: _Counting, missing: NDArray[np.int64]
+    block: Samples, places: ColumnPlaces, way: _Counting, missing: NDArray[np.int64]
 ) -> NDArray[np.bool_]:
     """Long jumps back to zero that took no time: the amplifier was started again, and lost none."""
     starts = (missing > LONGEST_BRIDGE) & (block[way.column, 1:] == 0)
@@ -228,7 +228,7 @@ def _fresh_starts(
     return starts & (steps < steps.mean() * missing / 4)
 
 
-def _bridge_losses(source: Source, mended: Mended, places: Places, way: _Counting) -> None:
+def _bridge_losses(source: Source, mended: Mended, places: ColumnPlaces, way: _Counting) -> None:
     whole = source.spool(mended.spool.width)
     for first, block in _with_last_row(mended.spool):
         missing = way.missing(block[way.column])

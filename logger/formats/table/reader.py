@@ -19,12 +19,12 @@ from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed
 from logger.formats.source import Source, Spool
 from logger.formats.table.cells import parse_clock
 from logger.formats.table.columns import Cells, Column, columns_by_name, settle_by_values
-from logger.formats.table.counter import Mended, Places, mend_rows
+from logger.formats.table.counter import ColumnPlaces, Mended, mend_rows
 from logger.formats.table.dialects import find_dialect
 from logger.formats.table.layout import Layout, find_layout, layout_of_numbers
 from logger.formats.table.makers import Maker, find_maker
 from logger.formats.table.rows import Converter, MarkerCodes, RowReader
-from logger.formats.table.timing import Timing, TooSlow, choose_rate, measure_timing
+from logger.formats.table.timing import TimeColumn, TooSlow, choose_rate, measure_timing
 from logger.packet import Samples
 
 _FEW_COLUMNS = 16
@@ -88,7 +88,9 @@ def _read(source: Source, layout: Layout, blocks: _Blocks, declared: float | Non
         table.spool, table.columns, layout.has_header, source.options.own_marker_column
     )
     eeg, channels = _eeg_columns(source, table, layout.has_header or bool(maker.name))
-    places = Places(eeg, *(table.having(role) for role in (Role.INDEX, Role.TIME, Role.MARKER)))
+    places = ColumnPlaces(
+        eeg, *(table.having(role) for role in (Role.INDEX, Role.TIME, Role.MARKER))
+    )
     mended = mend_rows(source, table.spool, places)
     spool = table.spool = mended.spool
     timing = _timing(source, table, maker, mended)
@@ -212,7 +214,7 @@ def _no_eeg(columns: Sequence[Column]) -> RecordingError:
     )
 
 
-def _timing(source: Source, table: _Table, maker: Maker, mended: Mended) -> Timing | None:
+def _timing(source: Source, table: _Table, maker: Maker, mended: Mended) -> TimeColumn | None:
     """What the first usable time column shows."""
     too_slow = None
     for place in table.having(Role.TIME):
@@ -251,7 +253,7 @@ def _markers(
     source: Source,
     table: _Table,
     maker: Maker,
-    timing: Timing | None,
+    timing: TimeColumn | None,
     segments: list[Segment],
     fs: float,
 ) -> list[Marker]:

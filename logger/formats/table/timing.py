@@ -39,7 +39,7 @@ _NAMED_UNITS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timing:
+class TimeColumn:
     """What a time column shows."""
 
     fs: float
@@ -72,7 +72,7 @@ class TooSlow(Exception):
 
 def measure_timing(
     times: Times, rows: int, name: str, is_clock: bool, known_breaks: Iterable[int]
-) -> Timing | None:
+) -> TimeColumn | None:
     """Measure the rate of `rows` samples, or return None if the column is no usable clock.
 
     `is_clock` says that it held times of day, and `known_breaks` are rows that follow a loss.
@@ -98,7 +98,7 @@ def measure_timing(
 
 
 def choose_rate(
-    source: Source, declared: float | None, makers: Sequence[float], timing: Timing | None
+    source: Source, declared: float | None, makers: Sequence[float], timing: TimeColumn | None
 ) -> Rate:
     """The rate from the user, the header, the rates that the file's maker uses, and the times.
 
@@ -127,7 +127,7 @@ def choose_rate(
 
 
 def _measured_rate(
-    source: Source, makers: Sequence[float], timing: Timing, is_sharp: bool
+    source: Source, makers: Sequence[float], timing: TimeColumn, is_sharp: bool
 ) -> float:
     """A rate that amplifiers have, or else a whole number, if the timestamps allow for it."""
     usual = float(min(makers or _USUAL_RATES, key=lambda rate: abs(rate - timing.fs)))
@@ -200,7 +200,7 @@ def _lasts(before: Samples, after: Samples, step: float) -> bool:
     return bool(np.sign(jump) * lasting > max(0.75 * step, jitter, abs(jump) / 2))
 
 
-def _fit(seconds: Times, bounds: list[int], unit: float) -> Timing | None:
+def _fit(seconds: Times, bounds: list[int], unit: float) -> TimeColumn | None:
     """One slope through all the runs, each with an offset of its own."""
     stride = max(1, bounds[-1] // 200_000)
     runs = [(first, *_thinned(seconds, first, end, stride)) for first, end in pairwise(bounds)]
@@ -222,7 +222,7 @@ def _fit(seconds: Times, bounds: list[int], unit: float) -> Timing | None:
     jitter = max(float(np.ptp(np.quantile(errors, [0.01, 0.99]))), step / 4)
     longest = max(end - first for first, end in pairwise(bounds))
     starts = [(first, float(stamps[0] - (at[0] - first) * step)) for first, at, stamps in runs]
-    return Timing(
+    return TimeColumn(
         fs=1 / step,
         uncertainty=jitter / (longest * step) / step,
         unit=unit,

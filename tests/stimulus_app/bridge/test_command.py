@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from logger.packet import Packet
 from stimulus_app.bridge import makers
 from stimulus_app.bridge.amplifier import BridgeError, check_port
 from stimulus_app.bridge.boards import Board
@@ -117,7 +118,7 @@ def test_a_full_buffer_drops_the_oldest_and_tells_the_server_how_much(shared_ser
         away, tried = True, None
 
         def send(self, packets):
-            self.tried = [packet["seq"] for packet in packets]
+            self.tried = [packet.seq for packet in packets]
             if self.away:
                 raise SendError("No server answers.", temporary=True)
             super().send(packets)
@@ -125,7 +126,8 @@ def test_a_full_buffer_drops_the_oldest_and_tells_the_server_how_much(shared_ser
     said, server, sender = [], shared_server, Outage(shared_server.url)
     uplink = Uplink(sender, 3 * 100 * 8, said.append)
     for seq in range(10):
-        packet = {"device": "amp", "boot": "a", "seq": seq, "fs": 100, "eeg": np.ones((1, 100))}
+        eeg = np.ones((1, 100))
+        packet = Packet(device="amp", received_at=0, boot="a", seq=seq, fs=100, eeg=eeg)
         uplink.put(Outgoing(packet, 100 * seq, 100 * seq + 100))
     wait_for(lambda: len(said) == 2)
     # A try that was gathered before the last packet came must not be the one that succeeds.

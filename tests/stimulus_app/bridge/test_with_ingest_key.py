@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 
+from logger.packet import Packet
 from stimulus_app.bridge.boards import known_boards
 from stimulus_app.client import Sender
 from stimulus_app.commands.bridge import command
@@ -31,5 +32,5 @@ def test_the_commands_on_home_name_real_boards_and_reach_this_server(server):
     boards = {each["board"] for each in given} - {None}
     assert {"cyton", "muse-2"} <= boards <= set(known_boards())
     [url] = {each["url"] for each in given}
-    Sender(url).send([{"device": "amp"}])
+    Sender(url).send([Packet(device="amp", received_at=0)])
     assert server.summary()["packets"] == 1
