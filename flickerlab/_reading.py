@@ -17,10 +17,10 @@ import decoder
 from decoder.answer.result import Answer
 from flickerlab._recording import Recording
 from logger import formats
-from logger.formats import ReadOptions, RecordingError
+from logger.formats import RecordingError
 from logger.formats.arrays.reader import read_array
 from logger.formats.opening import opened_by
-from logger.formats.options import parse_axes, parse_channels, parse_frequencies, parse_markers
+from logger.formats.options import OPTIONS, parse_options
 from logger.formats.recognising import read_any
 from logger.formats.recording import Marker, Trial
 from logger.formats.source import Source
@@ -79,8 +79,10 @@ def _is_array(data: Any) -> bool:
 
 @contextmanager
 def _opened(data: Any, given: Mapping[str, Any]) -> Iterator[formats.Recording]:
+    if unknown := [name for name in given if name not in OPTIONS]:
+        raise TypeError(f"There is no option {unknown[0]!r}; see help(flickerlab.read).")
     try:
-        options, path = _options(**given), Path()
+        options, path = parse_options(**given), Path()
         if isinstance(data, str | os.PathLike):
             reader, path = read_any, Path(data).expanduser()
         elif isinstance(data, Recording):
@@ -124,50 +126,6 @@ def _in_python_terms(sentence: str) -> str:
         return f"{name}={example.strip()!r}" if example else f"{name}="
 
     return re.sub(r"--([a-z]+(?:-[a-z]+)?)( \w+[,=][\w,=]*\w)?", keyword, sentence)
-
-
-def _options(
-    *,
-    fs: float | None = None,
-    frequencies: Any = None,
-    channels: Any = None,
-    markers: Any = None,
-    trial_length: float | None = None,
-    events: Any = None,
-    only_session: str | None = None,
-    variable: str | None = None,
-    axes: Any = None,
-    marker_column: str | int | None = None,
-    **unknown: Any,
-) -> ReadOptions:
-    """Each option may be spelled as on the command line, or as a list or a dict."""
-    if unknown:
-        raise TypeError(f"There is no option {next(iter(unknown))!r}; see help(flickerlab.read).")
-    if isinstance(markers, Mapping):
-        # A label may hold a comma, so only its meaning goes through the parser.
-        meanings = {
-            str(label): parse_markers(f"_={'rest' if hertz is None else hertz}")["_"]
-            for label, hertz in markers.items()
-        }
-    else:
-        meanings = parse_markers(_joined(markers))
-    is_list = not (channels is None or isinstance(channels, str))
-    return ReadOptions(
-        fs=None if fs is None else float(fs),
-        frequencies=parse_frequencies(_joined(frequencies)),
-        channels=tuple(map(str, channels)) if is_list else parse_channels(channels or ""),
-        markers=meanings,
-        trial_length=trial_length,
-        events=None if events is None else Path(events),
-        session=only_session,
-        variable=variable,
-        axes=parse_axes(_joined(axes)),
-        marker_column=None if marker_column is None else str(marker_column),
-    )
-
-
-def _joined(values: Any) -> str:
-    return "" if values is None else ",".join(map(str, np.ravel(values).tolist()))
 
 
 def _with_cues(recording: formats.Recording, cues: ArrayLike) -> formats.Recording:

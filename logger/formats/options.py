@@ -1,11 +1,14 @@
 """What the user can say about a file, and how a file is refused."""
 
+import inspect
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 MIN_RATE = 16.0
 MAX_RATE = 16_000.0
@@ -14,6 +17,9 @@ MAX_TARGETS = 256
 MAX_TRIAL_SECONDS = 600.0
 AXES = ("channel", "sample", "trial", "target", "block")
 TEMPORARY_FOLDER_FULL = "The temporary folder is full; free some space, or name another in TMPDIR."
+
+#: Text with commas, or a list.
+Listing: TypeAlias = str | Sequence[Any] | None
 
 
 class RecordingError(ValueError):
@@ -103,29 +109,57 @@ def marker_label(text: str) -> str:
         return "".join(filter(str.isprintable, " ".join(words)))
 
 
-def parse_frequencies(text: str) -> tuple[float, ...]:
+def parse_options(
+    *,
+    fs: float | None = None,
+    frequencies: Listing = None,
+    channels: Listing = None,
+    markers: Listing | Mapping[Any, float | None] = None,
+    trial_length: float | None = None,
+    events: Path | str | None = None,
+    only_session: str | None = None,
+    variable: str | None = None,
+    axes: Listing = None,
+    marker_column: str | int | None = None,
+) -> ReadOptions:
+    """The options as a command, a page or a notebook gives them: as text, lists or a dict."""
+    return ReadOptions(
+        fs=None if fs is None else float(fs),
+        channels=parts_of(channels),
+        frequencies=parse_frequencies(frequencies),
+        markers=parse_markers(markers),
+        trial_length=trial_length,
+        events=None if events is None else Path(events),
+        session=only_session,
+        variable=variable,
+        axes=tuple(axis.casefold().removesuffix("s") for axis in _entries(axes)),  # or plurals
+        marker_column=None if marker_column is None else str(marker_column),
+    )
+
+
+#: The names that `parse_options` takes.
+OPTIONS = tuple(inspect.signature(parse_options).parameters)
+
+
+def parse_frequencies(given: Listing) -> tuple[float, ...]:
     """Read `7,10,12`."""
-    frequencies = tuple(_hertz(part, "--frequencies", "7,10,12") for part in _parts(text))
+    frequencies = tuple(_hertz(part, "--frequencies", "7,10,12") for part in _entries(given))
     if len(set(frequencies)) < len(frequencies) or len(frequencies) > MAX_TARGETS:
         raise RecordingError(f"--frequencies takes up to {MAX_TARGETS} targets, each named once.")
     return frequencies
 
 
-def parse_channels(text: str) -> tuple[str, ...]:
-    """Read `Oz,O1`."""
-    return tuple(_parts(text))
-
-
-def parse_axes(text: str) -> tuple[str, ...]:
-    """Read `target,channel,sample,block`, in the plural too."""
-    return tuple(part.casefold().removesuffix("s") for part in _parts(text))
-
-
-def parse_markers(text: str) -> dict[str, float | None]:
+def parse_markers(given: Listing | Mapping[Any, float | None]) -> dict[str, float | None]:
     """Read `1=30,2=20,3=rest` as a frequency for each marker; None is rest."""
+    if isinstance(given, Mapping):
+        # A label may hold a comma, so only its meaning goes through the parser.
+        return {
+            str(label): parse_markers(f"_={'rest' if hertz is None else hertz}")["_"]
+            for label, hertz in given.items()
+        }
     example = "1=30,2=20,3=rest"
     meanings: dict[str, float | None] = {}
-    for part in _parts(text):
+    for part in _entries(given):
         label, _, meaning = part.rpartition("=")
         if not label.strip() or marker_label(label) in meanings:
             raise RecordingError(
@@ -137,8 +171,17 @@ def parse_markers(text: str) -> dict[str, float | None]:
     return meanings
 
 
-def _parts(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
+def parts_of(given: Listing) -> tuple[str, ...]:
+    """What lies between the commas of a text, or else the items of a list, commas and all."""
+    if isinstance(given, str):
+        return tuple(part.strip() for part in given.split(",") if part.strip())
+    return () if given is None else tuple(map(str, given))
+
+
+def _entries(given: Listing) -> tuple[str, ...]:
+    """As `parts_of`, for values that never hold a comma, and may be a lone number or an array."""
+    is_text = given is None or isinstance(given, str)
+    return parts_of(given if is_text else ",".join(map(str, np.ravel(given).tolist())))
 
 
 def _hertz(text: str, option: str, example: str) -> float:

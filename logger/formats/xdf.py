@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from logger.formats.apart import load_apart
 from logger.formats.asking import ask_for, choose, matching
-from logger.formats.channels import Role, distinct_names, role_of, why_left_out
+from logger.formats.channels import MICROVOLTS_IN, Role, distinct_names, role_of, why_left_out
 from logger.formats.markers import Event, check_marker_count, one_meaning, place_events
 from logger.formats.npy import Variables
 from logger.formats.options import MIN_RATE, Choice, RecordingError
@@ -21,12 +21,11 @@ from logger.formats.source import Source
 from logger.formats.table.reader import read_rows
 
 _EEG_TYPES = ("eeg", "exg")
-_MICROVOLTS = {"microvolts", "microvolt", "uv", "µv", "μv"}
 _TIME = "LSL time (s)"
 _LONGEST_LABEL = 200
 
 
-class _Stream(NamedTuple):
+class _XdfStream(NamedTuple):
     kind: str
     rate: float  # Hz, or 0 where samples come at any time
     times: NDArray[np.float64]  # seconds on the recorder's clock
@@ -52,7 +51,7 @@ def read_xdf(source: Source) -> Recording:
     if variables["damaged"]:
         source.note("The file is damaged or cut off in places; what is whole in it was read.")
     streams = {
-        name: _Stream(
+        name: _XdfStream(
             str(variables[f"{n}.type"]).casefold(),
             float(variables[f"{n}.rate"]),
             variables[f"{n}.times"],
@@ -87,7 +86,7 @@ def read_xdf(source: Source) -> Recording:
     )
 
 
-def _eeg_stream(source: Source, streams: dict[str, _Stream]) -> str:
+def _eeg_stream(source: Source, streams: dict[str, _XdfStream]) -> str:
     signals = {name: s for name, s in streams.items() if len(s.times) and not s.holds_markers}
     if not signals:
         raise RecordingError(
@@ -103,34 +102,32 @@ def _eeg_stream(source: Source, streams: dict[str, _Stream]) -> str:
     return choose("streams", choices, source.options.variable)
 
 
-def _names_a_channel(stream: _Stream, wanted: str) -> bool:
+def _names_a_channel(stream: _XdfStream, wanted: str) -> bool:
     labels = [label for label, _, _ in stream.channels]
     return not any(labels) or wanted.isdecimal() or bool(matching(labels, wanted))
 
 
-def _samples(source: Source, stream: _Stream) -> Recording:
+def _samples(source: Source, stream: _XdfStream) -> Recording:
     """A stream is a table with a column of times, which show its true rate and its breaks."""
     names = [label or f"signal {n + 1}" for n, (label, _, _) in enumerate(stream.channels)]
     kinds = [kind.casefold() for _, kind, _ in stream.channels]
-    others = [
-        n
-        for n, kind in enumerate(kinds)
-        if kind and kind not in _EEG_TYPES and role_of(names[n]) in (Role.EEG, Role.UNKNOWN)
-    ]
     is_named = source.options.channels or source.options.own_marker_column
-    if is_named or not set(kinds) & set(_EEG_TYPES):
-        others = []
+    by_kind = not is_named and set(kinds) & set(_EEG_TYPES)
+
+    def is_left_out(role: Role, kind: str) -> bool:
+        """A clock among the channels is the amplifier's, on which no marker is."""
+        is_other = bool(by_kind and kind) and kind not in _EEG_TYPES
+        return role is Role.TIME or (is_other and role in (Role.EEG, Role.UNKNOWN))
+
+    others = [n for n, name in enumerate(names) if is_left_out(role_of(name), kinds[n])]
     kept = [n for n in range(len(names)) if n not in others]
-    # The times go last, so that --marker-column counts channels as the stream does. A clock
-    # among the channels is the amplifier's, on which no marker is.
-    kept = [n for n in kept if role_of(names[n]) is not Role.TIME]
-    others = [n for n in range(len(names)) if n not in kept]
+    # The times go last, so that --marker-column counts channels as the stream does.
     blocks = rows_of(source, [*(stream.values[:, n] for n in kept), stream.times])
     recording = read_rows(source, blocks, [*(names[n] for n in kept), _TIME], stream.rate or None)
-    units = {stream.channels[n][2].casefold() for n in kept if names[n] in recording.channels}
+    units = [stream.channels[n][2].casefold() for n in kept if names[n] in recording.channels]
     return replace(
         recording,
-        unit="uV" if units and units <= _MICROVOLTS else recording.unit,
+        unit="uV" if set(map(MICROVOLTS_IN.get, units)) == {1} else recording.unit,
         left_out=(
             *(column for column in recording.left_out if column.name != _TIME),
             *(LeftOut(distinct_names([names[n]])[0], _why(names[n])) for n in others),
@@ -142,7 +139,9 @@ def _why(name: str) -> str:
     return why_left_out(name, Role.TIME if role_of(name) is Role.TIME else Role.OTHER)
 
 
-def _markers(source: Source, recording: Recording, eeg: _Stream, stream: _Stream) -> list[Marker]:
+def _markers(
+    source: Source, recording: Recording, eeg: _XdfStream, stream: _XdfStream
+) -> list[Marker]:
     events = list(_events(stream))
     if recording.rate_conflict or source.options.fs:
         # The samples are not where the rate puts them, so go by their own times.
@@ -153,7 +152,7 @@ def _markers(source: Source, recording: Recording, eeg: _Stream, stream: _Stream
     return place_events(source, events, recording.segments, recording.fs, recording.origin)
 
 
-def _events(stream: _Stream) -> Iterator[Event]:
+def _events(stream: _XdfStream) -> Iterator[Event]:
     times, labels = stream.times, stream.values[:, 0]
     kept = np.isfinite(times)
     if stream.rate and labels.dtype.kind != "U":  # a trigger line, sampled all the time

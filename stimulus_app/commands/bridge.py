@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from logger.formats.options import parse_channels
+from logger.formats.options import parts_of
 from logger.refusal import RefusalError
 from logger.wire.fields import as_frequency, as_name
 from stimulus_app.bridge.amplifier import Amplifier, BridgeError
@@ -105,7 +105,7 @@ def _say(sentence: str) -> None:
 
 
 def _amplifier(given: _Wiring) -> Amplifier:
-    board, port, channels = given.board, given.serial, parse_channels(given.channels)
+    board, port, channels = given.board, given.serial, parts_of(given.channels)
     if given.lsl is not None:
         others = "board serial playback set configure marker baud"
         given.refuse(others, "is not for --lsl: leave it out")
@@ -137,7 +137,7 @@ def _options(
     buffer: float,
     **as_given: Any,
 ) -> Options:
-    hertz = (as_frequency(text, "--frequencies") for text in parse_channels(frequencies))
+    hertz = (as_frequency(text, "--frequencies") for text in parts_of(frequencies))
     options = Options(
         name=as_name(name, "--name") or amplifier.name,
         session=as_name(session, "--session"),

@@ -11,18 +11,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from logger.formats import ReadOptions, Recording, RecordingError, open_recording
-from logger.formats.options import parse_axes, parse_channels, parse_frequencies, parse_markers
+from logger.formats.options import OPTIONS, parse_options
 
 if TYPE_CHECKING:
     from logger.store.database import Database
 
-_OPTIONS = (
-    click.option("--frequencies", metavar="7,10,12", default="", help="The targets, in Hz."),
+_FLAGS = (
+    click.option("--frequencies", metavar="7,10,12", help="The targets, in Hz."),
     click.option("--fs", type=float, metavar="HZ", help="The sample rate, if the file lacks it."),
-    click.option("--channels", metavar="A,B", default="", help="Use only these channels."),
-    click.option(
-        "--markers", metavar="1=30,2=20", default="", help="The frequency (or rest) of each marker."
-    ),
+    click.option("--channels", metavar="A,B", help="Use only these channels."),
+    click.option("--markers", metavar="1=30,2=20", help="The frequency (or rest) of each marker."),
     click.option(
         "--trial-length",
         type=float,
@@ -39,7 +37,6 @@ _OPTIONS = (
     click.option(
         "--axes",
         metavar="A,B",
-        default="",
         help="An array's axes, in order: channel, sample, trial, target or block.",
     ),
     click.option("--marker-column", metavar="NAME", help="What holds the labels."),
@@ -52,24 +49,13 @@ def read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**values: Any) -> None:
         try:
-            options = ReadOptions(
-                fs=values.pop("fs"),
-                channels=parse_channels(values.pop("channels")),
-                frequencies=parse_frequencies(values.pop("frequencies")),
-                markers=parse_markers(values.pop("markers")),
-                trial_length=values.pop("trial_length"),
-                events=values.pop("events"),
-                session=values.pop("only_session"),
-                variable=values.pop("variable"),
-                axes=parse_axes(values.pop("axes")),
-                marker_column=values.pop("marker_column"),
-            )
+            options = parse_options(**{name: values.pop(name) for name in OPTIONS})
         except RecordingError as error:
             raise click.ClickException(str(error)) from error
         command(options=options, **values)
 
     decorated: Callable[..., None] = with_options
-    for option in reversed(_OPTIONS):
+    for option in reversed(_FLAGS):
         decorated = option(decorated)
     return decorated
 

@@ -48,7 +48,7 @@ class FileDiagnosis:
     device_checks: DeviceChecks | None
 
 
-class _Stretch(NamedTuple):
+class _CuedSegment(NamedTuple):
     first: int
     length: int
     start: float
@@ -117,27 +117,29 @@ def _diagnosis(recording: Recording, frequencies: Sequence[float]) -> Diagnosis:
     )
 
 
-def _trials(recording: Recording) -> list[_Stretch]:
+def _trials(recording: Recording) -> list[_CuedSegment]:
     return [
-        _Stretch(*trial[:2], recording.time_of(trial.first), None, trial.target)
+        _CuedSegment(*trial[:2], recording.time_of(trial.first), None, trial.target)
         for trial in recording.trials
     ]
 
 
-def _segments(recording: Recording) -> Iterator[_Stretch]:
+def _segments(recording: Recording) -> Iterator[_CuedSegment]:
     skip = 0 if recording.markers else round(recording.skip * recording.fs)
     cues = {trial.first: trial.target for trial in recording.trials}
     previous = None
     for first, length, start, session in recording.segments:
         interrupted = previous == (session,) and not recording.is_epoched
         start += skip / recording.fs
-        yield _Stretch(first + skip, length - skip, start, session, cues.get(first), interrupted)
+        yield _CuedSegment(
+            first + skip, length - skip, start, session, cues.get(first), interrupted
+        )
         previous = (session,)
 
 
 def _blocks(
-    recording: Recording, stretches: Sequence[_Stretch], progress: Progress
-) -> Iterator[tuple[_Stretch | None, Samples, bool]]:
+    recording: Recording, stretches: Sequence[_CuedSegment], progress: Progress
+) -> Iterator[tuple[_CuedSegment | None, Samples, bool]]:
     """Each block of samples, its stretch if it is the first of that, and whether it is clipped."""
     step = _BLOCK_VALUES // max(1, len(recording.channels))
     total, done = sum(stretch.length for stretch in stretches), 0
@@ -154,7 +156,10 @@ def _blocks(
 
 
 def _accumulate(
-    diagnosis: Diagnosis, recording: Recording, stretches: Sequence[_Stretch], progress: Progress
+    diagnosis: Diagnosis,
+    recording: Recording,
+    stretches: Sequence[_CuedSegment],
+    progress: Progress,
 ) -> None:
     for opened, block, clipped in _blocks(recording, stretches, progress):
         if opened:
@@ -173,7 +178,10 @@ def _add_trials(diagnosis: Diagnosis, recording: Recording, targets: int) -> Non
 
 
 def _decide(
-    decisions: Decisions, recording: Recording, stretches: Sequence[_Stretch], progress: Progress
+    decisions: Decisions,
+    recording: Recording,
+    stretches: Sequence[_CuedSegment],
+    progress: Progress,
 ) -> list[Window]:
     windows, session = [], None
     for opened, block, clipped in _blocks(recording, stretches, progress):
@@ -185,7 +193,7 @@ def _decide(
     return windows + decisions.finish()
 
 
-def _cues(windows: Sequence[Window], stretches: Sequence[_Stretch]) -> list[int | None]:
+def _cues(windows: Sequence[Window], stretches: Sequence[_CuedSegment]) -> list[int | None]:
     cues, place = [], 0
     for window in windows:
         while place + 1 < len(stretches) and stretches[place + 1].start <= window.start:

@@ -5,18 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from decoder.answer.drawing import svg
 from logger.formats import MissingOption, ReadOptions, Recording, RecordingError, open_recording
-from logger.formats.options import (
-    Choice,
-    parse_axes,
-    parse_channels,
-    parse_frequencies,
-    parse_markers,
-    quoted,
-)
+from logger.formats.options import Choice, parse_options, quoted
 from logger.formats.recording import LeftOut
 from logger.formats.source import Supervise
 from logger.store.database import Store
@@ -27,6 +20,7 @@ from stimulus_app.files.summary import FileSummary, WindowDecision, summarise, w
 
 StageProgress = Callable[[str, float], None]
 
+_TEXT_OPTIONS = ("channels", "frequencies", "markers", "variable", "axes", "marker_column")
 _MOST_MARKERS = 40  # to ask about
 _MOST_CHOICES = 2000  # in a menu
 _MOST_BARS = 240  # in the strip of decisions over time
@@ -73,18 +67,14 @@ class Reply(TypedDict, total=False):
 def parse_upload(query: Mapping[str, str]) -> Upload:
     """Read the query string, whose fields are spelled as the command line's options."""
     window = _number(query, "window")
+    texts: dict[str, Any] = {name: query.get(name) or None for name in _TEXT_OPTIONS}
     return Upload(
         name=name_for(query.get("name", "")),
-        options=ReadOptions(
+        options=parse_options(
             fs=_number(query, "fs"),
-            channels=parse_channels(query.get("channels", "")),
-            frequencies=parse_frequencies(query.get("frequencies", "")),
-            markers=parse_markers(query.get("markers", "")),
             trial_length=_number(query, "trial_length"),
-            session=query.get("session") or None,
-            variable=query.get("variable") or None,
-            axes=parse_axes(query.get("axes", "")),
-            marker_column=query.get("marker_column") or None,
+            only_session=query.get("session") or None,
+            **texts,
         ),
         window=DEFAULT_WINDOW if window is None else window,
         markers_answered="markers" in query,

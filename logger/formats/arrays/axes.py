@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from logger.formats.arrays.choosing import Found
+from logger.formats.arrays.choosing import FoundEeg
 from logger.formats.arrays.public_sets import set_shaped
 from logger.formats.options import MAX_CHANNELS, Choice, MissingOption, ReadOptions, quoted
 
@@ -24,7 +24,7 @@ _EXAMPLES = {
 }
 
 
-def with_axes(found: Found, options: ReadOptions) -> tuple[NDArray[Any], tuple[str, ...]]:
+def with_axes(found: FoundEeg, options: ReadOptions) -> tuple[NDArray[Any], tuple[str, ...]]:
     """The array, and the name of each of its axes. Raises `MissingOption` rather than guess."""
     array = found.array if len(options.axes) == found.array.ndim else found.array.squeeze()
     axes = options.axes or _of_toolbox(found) or _by_lengths(found, array.shape, options)
@@ -37,7 +37,7 @@ def with_axes(found: Found, options: ReadOptions) -> tuple[NDArray[Any], tuple[s
     return array, axes
 
 
-def _of_toolbox(found: Found) -> tuple[str, ...]:
+def _of_toolbox(found: FoundEeg) -> tuple[str, ...]:
     dimensions = found.array.ndim
     if found.beside("nbchan") is not None and found.beside("srate") is not None:  # EEGLAB
         return ("channel", "sample", "trial")[:dimensions]
@@ -46,7 +46,7 @@ def _of_toolbox(found: Found) -> tuple[str, ...]:
     return ()
 
 
-def _by_lengths(found: Found, shape: tuple[int, ...], options: ReadOptions) -> tuple[str, ...]:
+def _by_lengths(found: FoundEeg, shape: tuple[int, ...], options: ReadOptions) -> tuple[str, ...]:
     """The one order that fits the lists of channels, targets and labels; else nothing."""
     names = found.channel_names(*shape)
     targets = len(found.frequencies())
@@ -92,7 +92,7 @@ def _by_lengths(found: Found, shape: tuple[int, ...], options: ReadOptions) -> t
     return fitting[0] if len(fitting) == 1 else ()
 
 
-def _question(found: Found, shape: tuple[int, ...]) -> MissingOption:
+def _question(found: FoundEeg, shape: tuple[int, ...]) -> MissingOption:
     longest = shape.index(max(shape)) if shape else 0
     example = _EXAMPLES.get((len(shape), longest), "channel,sample,trial,block,target")
     advice = f"name each axis as channel, sample, trial, target or block, as in --axes {example}"

@@ -52,7 +52,7 @@ def is_frequency(name: str) -> bool:
     return re.fullmatch(_FREQUENCIES, field_of(name)) is not None
 
 
-class Found:
+class FoundEeg:
     """The array of samples, among the other variables of its file."""
 
     def __init__(self, source: Source, variables: Variables) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logger.formats.arrays.choosing import Found, as_text, is_frequency, is_numeric, is_vector
+from logger.formats.arrays.choosing import FoundEeg, as_text, is_frequency, is_numeric, is_vector
 from logger.formats.arrays.public_sets import LATENCY, set_shaped
 from logger.formats.asking import ask_for, matching
 from logger.formats.markers import MAX_MARKERS
@@ -21,7 +21,7 @@ _ORDER = ("block", "trial", "target", "channel", "sample")
 
 
 def read_epochs(
-    source: Source, found: Found, array: NDArray[Any], axes: Sequence[str], has_events: bool
+    source: Source, found: FoundEeg, array: NDArray[Any], axes: Sequence[str], has_events: bool
 ) -> Recording:
     """Trials laid end to end. Unless the file `has_events`, labels are looked for."""
     known = set_shaped(array.shape)
@@ -61,7 +61,7 @@ def read_epochs(
     )
 
 
-def _onset(found: Found, samples: int) -> int:
+def _onset(found: FoundEeg, samples: int) -> int:
     """The sample at time 0. FieldTrip's trials may begin before the stimulus."""
     times = found.beside("time")
     if found.beside("fsample") is None or times is None or not is_numeric(times):
@@ -94,7 +94,9 @@ def _by_axis(source: Source, recording: Recording, targets: int) -> Recording:
     return _with_trials(recording, places)
 
 
-def _by_labels(source: Source, found: Found, recording: Recording, names: list[str]) -> Recording:
+def _by_labels(
+    source: Source, found: FoundEeg, recording: Recording, names: list[str]
+) -> Recording:
     """Labels that are frequencies make trials. Any others are markers, for the user to explain."""
     count = len(recording.segments)
     names = [name for name in names if not is_frequency(name)] or names

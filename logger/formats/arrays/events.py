@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logger.formats.arrays.choosing import Found, as_text, is_numeric, is_vector
+from logger.formats.arrays.choosing import FoundEeg, as_text, is_numeric, is_vector
 from logger.formats.options import quoted
 from logger.formats.recording import Recording
 from logger.formats.signals import with_breaks, with_events
@@ -24,7 +24,7 @@ _SAME_FREQUENCY = 1.03
 
 
 def event_list(
-    source: Source, found: Found, wanted: str | None
+    source: Source, found: FoundEeg, wanted: str | None
 ) -> list[tuple[float, str, float]] | None:
     """Each event's sample (from 0), label and length; `wanted` names another field for labels."""
     for onset_field, label_field, length_field in _LISTS:
@@ -62,7 +62,7 @@ def with_event_list(
 
 
 def _event_matrix(
-    source: Source, found: Found, wanted: str | None
+    source: Source, found: FoundEeg, wanted: str | None
 ) -> list[tuple[float, str, float]] | None:
     """A row for each event, from its sample to its code, as MNE's `find_events` gives them."""
     samples = max(found.array.shape)

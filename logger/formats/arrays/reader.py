@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from logger.formats.apart import load_apart
 from logger.formats.arrays.axes import with_axes
-from logger.formats.arrays.choosing import Found, as_text, field_of, is_numeric, is_vector
+from logger.formats.arrays.choosing import FoundEeg, as_text, field_of, is_numeric, is_vector
 from logger.formats.arrays.epochs import read_epochs
 from logger.formats.arrays.events import event_list, with_event_list
 from logger.formats.arrays.matlab import load_matlab
@@ -74,7 +74,7 @@ def read_array(source: Source, values: ArrayLike, names: Sequence[str]) -> Recor
 
 def read_arrays(source: Source, variables: Variables) -> Recording:
     """Find the EEG among `variables`, with its rate, channels, targets and labels."""
-    found = Found(source, variables)
+    found = FoundEeg(source, variables)
     array, axes = with_axes(found, source.options)
     if array.size == 0:
         raise RecordingError(f"{quoted(found.name)} is empty; check that the recording was saved.")
@@ -90,7 +90,9 @@ def read_arrays(source: Source, variables: Variables) -> Recording:
     return with_event_list(source, recording, events) if events else recording
 
 
-def _continuous(source: Source, found: Found, signals: NDArray[Any], has_events: bool) -> Recording:
+def _continuous(
+    source: Source, found: FoundEeg, signals: NDArray[Any], has_events: bool
+) -> Recording:
     """A plain matrix is a table: it may have time, counters and triggers among its signals."""
     names = found.channel_names(len(signals))
     wanted = None if has_events else source.options.own_marker_column

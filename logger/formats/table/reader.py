@@ -88,9 +88,7 @@ def _read(source: Source, layout: Layout, blocks: _Blocks, declared: float | Non
         table.spool, table.columns, layout.has_header, source.options.own_marker_column
     )
     eeg, channels = _eeg_columns(source, table, layout.has_header or bool(maker.name))
-    places = ColumnPlaces(
-        eeg, *(table.having(role) for role in (Role.INDEX, Role.TIME, Role.MARKER))
-    )
+    places = ColumnPlaces(eeg, *map(table.having, (Role.INDEX, Role.TIME, Role.MARKER)))
     mended = mend_rows(source, table.spool, places)
     spool = table.spool = mended.spool
     timing = _timing(source, table, maker, mended)
