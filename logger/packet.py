@@ -13,6 +13,9 @@ Unit: TypeAlias = Literal["uV", "counts"]
 #: Stock firmware counts microseconds since boot, modulo this.
 TICKS_PERIOD = 2**30
 
+#: The key in `Packet.extra` of how many of its samples were lost, and filled in by the sender.
+BRIDGED = "bridged_samples"
+
 #: Dialects whose samples went through the stock once-a-second filter.
 STOCK_CHAIN_DIALECTS = frozenset({"stock", "thesis", "form"})
 
@@ -72,6 +75,12 @@ class Packet(msgspec.Struct, frozen=True, kw_only=True, eq=False):
     @property
     def stock_chain(self) -> bool:
         return self.dialect in STOCK_CHAIN_DIALECTS and self.fs == 64
+
+    @property
+    def bridged_samples(self) -> int:
+        """Unlike `lost_samples`, these lie within the packet, and leave no break before it."""
+        count = self.extra.get(BRIDGED)
+        return count if type(count) is int and count > 0 else 0
 
     @property
     def own_frequencies(self) -> tuple[float, ...] | None:

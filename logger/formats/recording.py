@@ -95,6 +95,7 @@ class Recording:
     rate_conflict: str | None = None  # a sentence, when the timestamps contradict `fs`
     rate_measured: bool = False  # the file's own timestamps bear `fs` out, so it is not in doubt
     lost: int = 0  # samples that a counter shows missing: bridged if few, else between segments
+    bridged: Sequence[int] = ()  # in order: the samples that stand in for lost ones
     repeated: int = 0  # rows that were in the file again, and were read once
     clipped: Sequence[range] = ()  # in order: the samples of packets that reported a rail
     left_out: tuple[LeftOut, ...] = ()  # the columns or signals that are not among `channels`

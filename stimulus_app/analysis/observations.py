@@ -52,7 +52,7 @@ def observation(
         end=packet.ends_at,
         boot=packet.boot,
         seq=packet.seq,
-        lost_samples=packet.lost_samples,
+        lost_samples=packet.lost_samples + packet.bridged_samples,
         clipped=packet.clipped,
         ticks=packet.ticks,
         calibration=calibration,

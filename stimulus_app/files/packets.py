@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from logger.formats import Recording
 from logger.formats.packet_log import UNNAMED
 from logger.formats.recording import Segment
-from logger.packet import Packet
+from logger.packet import BRIDGED, Packet
 
 _LONGEST_TRIAL_PACKET = 30.0  # seconds
 # A packet may be half as long again, and that many numbers still fit in one request.
@@ -55,6 +55,7 @@ def packets_of(
         start = began + time_of(recording, first)
         lost = 0 if recording.is_epoched else max(0, round((start - end) * recording.fs))
         end = start + count / recording.fs
+        before, until = (bisect_left(recording.bridged, at) for at in (first, first + count))
         yield Packet(
             device=name,
             session=name,
@@ -69,6 +70,7 @@ def packets_of(
             sampled_at=start,
             lost_samples=lost,
             simulated=recording.simulated,
+            extra={BRIDGED: until - before} if until > before else {},
         )
 
 

@@ -4,6 +4,7 @@ Amplifiers count in their own ways: in ones or twos, round from 255 or from 100,
 sample or once for a packet of several. The way is learned from the column itself.
 """
 
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -42,6 +43,7 @@ class Mended:
     lost: int = 0
     repeated: int = 0
     breaks: dict[int, int] = field(default_factory=dict)  # row -> samples lost just before it
+    bridged: "array[int]" = field(default_factory=lambda: array("q"))  # the rows put in
 
 
 @dataclass(frozen=True)
@@ -252,5 +254,6 @@ def _bridge_losses(source: Source, mended: Mended, places: ColumnPlaces, way: _C
                 codes[before] == codes[before + 1], codes[before], np.nan
             )
         filled[:, at] = block
+        mended.bridged.extend((rows[is_new] + whole.rows - bool(first)).tolist())
         whole.append(filled.T[bool(first) :])
     mended.spool = whole

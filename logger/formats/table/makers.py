@@ -118,6 +118,7 @@ BRAINFLOW_BOARDS = (
     "counter ch*8 accel*3 gyro*3 marker timestamp",  # BrainAlive
     "counter ch*8 gyro*3 battery other*2 timestamp marker",  # AAVAA
     "counter ch*32 reserved timestamp marker",  # Explore+
+    "counter ch*23 ecg timestamp marker",  # OYMotion's OB3000
     *(  # ANT Neuro
         f"counter ch*{eeg} {f'emg*{emg}' if emg else ''} resistance*2 trigger timestamp marker"
         for eeg, emg in ((8, 0), (16, 0), (32, 0), (64, 0), (24, 4), (32, 24), (64, 24))

@@ -110,6 +110,7 @@ def _read(source: Source, layout: Layout, blocks: _Blocks, declared: float | Non
         rate_conflict=rate.conflict,
         rate_measured=timing is not None and rate.is_measured,
         lost=mended.lost,
+        bridged=mended.bridged,
         repeated=mended.repeated,
         left_out=tuple(
             LeftOut(distinct_names([column.title])[0], column.reason)

@@ -57,9 +57,9 @@ def test_every_brainflow_board_gives_its_electrodes_and_no_other_sensor(tmp_path
         recording = load_text(tmp_path, bare(*rows, delimiter="\t"))
         is_right = np.array_equal(samples_of(recording), rows[electrodes])
         if not (is_right and recording.marker_counts() == {"7": 1}):
-            wrong.add(board.name.split("_")[0])
+            wrong.add("_".join(board.name.split("_")[:2]))
     # Their last channel is an ECG, which nothing in the file tells from a board of plain EEG.
-    assert len(seen) > 20 and wrong <= {"SYNCHRONI", "OB3000"}
+    assert len(seen) > 20 and wrong <= {"SYNCHRONI_TRIO", "SYNCHRONI_OCTO"}
 
 
 @pytest.mark.parametrize("has_header", [False, True])

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from logger.formats import open_recording
 from logger.store import catalogue, names, records, tallies, trials
 from logger.store.database import Database
+from logger.timeline import stitch
 from stimulus_app.files.importing import import_recording
 from tests.support.foreign_files import matlab
 from tests.support.sample_files import responding_eeg, run, table_text, timed_columns
@@ -144,3 +145,17 @@ def test_a_session_is_as_long_as_its_file(table, store, tmp_path):
     run("import", table, "--data", tmp_path)
     session = store.read(catalogue.named, "monday")
     assert session.ended - session.began == pytest.approx(21, abs=0.01)
+
+
+def test_losses_that_a_counter_shows_are_a_gap_in_the_session_too(tmp_path, store):
+    kept = np.delete(np.arange(EEG.shape[1]), [1100, 1101, 1999, 3000])
+    columns = {"counter": kept % 256, "O1": EEG[0, kept], "Oz": EEG[1, kept]}
+    (tmp_path / "lossy.csv").write_text(table_text(columns))
+    options = tmp_path / "lossy.csv", "--fs", 250
+    assert "gap" in json.loads(run("decode", *options, "--json").stdout)["findings"]
+    run("import", *options, "--data", tmp_path)
+    found = stored(store)
+    assert [record.packet.bridged_samples for record in found] == [0, 3, 0, 1, 0]
+    assert ["gap" in record.verdict.findings for record in found] == [0, 1, 0, 1, 0]
+    assert {record.verdict.reference_decision for record in found} == {12}
+    assert len(list(stitch(record.packet for record in found))) == 1
