@@ -22,7 +22,7 @@ from logger.store.archive.merging import merge
 from logger.store.database import Database
 from stimulus_app.exports.export import FORMATS, exporting
 from stimulus_app.exports.saving import save
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.source import SessionSource
 
 _SECONDS, _BATCH, _TIMES = 4, 20, 10
 
@@ -49,7 +49,7 @@ def _export(path: Path, format_name: str) -> None:
     with closing(Database(path)) as database:
         session = database.read(catalogue.get, 1)
         assert session is not None
-        with exporting(Source(database, session), format_name) as export:
+        with exporting(SessionSource(database, session), format_name) as export:
             save(export, path.with_suffix(f".{format_name}-out"))
 
 

@@ -62,7 +62,7 @@ class Recording:
 
     def trials(self) -> decoder.Trials:
         """The labelled trials, cut to one length, for `evaluate`, `compare` or a model's `fit`."""
-        return trials_of(self._whole.labelled_trials(), self._whole.format)
+        return trials_of(self._whole, self._whole.labelled_trials(), self._whole.format)
 
     def to_mne(self) -> Any:
         """MNE's Raw, with the markers as annotations; or Epochs, if it came cut into equal trials.

@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
+import click
 import msgspec
 
 from logger.packet import Packet
@@ -16,7 +17,7 @@ from logger.wire.dialects import as_native
 _TIMEOUT_SECONDS = 15
 
 
-class SendError(Exception):
+class SendError(click.ClickException):
     """The server did not take a request. The message is one sentence for a user."""
 
     def __init__(self, message: str, *, temporary: bool = False) -> None:

@@ -84,6 +84,7 @@ class Allowance:
 @contextmanager
 def unpacking(*others: type[Exception]) -> Iterator[None]:
     """Turn the many ways in which an archive can be damaged, and `others`, into one sentence."""
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *others)
     try:
         yield
     except RecordingError:
@@ -92,7 +93,7 @@ def unpacking(*others: type[Exception]) -> Iterator[None]:
         raise RecordingError(
             "The archive is damaged, or packed by a method unknown here; unpack it yourself."
         ) from error
-    except (*_DAMAGE, *others) as error:
+    except damage as error:
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             raise
         raise RecordingError("The archive is damaged or cut off; copy it again.") from error

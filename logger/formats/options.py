@@ -180,8 +180,9 @@ def parts_of(given: Listing) -> tuple[str, ...]:
 
 def _entries(given: Listing) -> tuple[str, ...]:
     """As `parts_of`, for values that never hold a comma, and may be a lone number or an array."""
-    is_text = given is None or isinstance(given, str)
-    return parts_of(given if is_text else ",".join(map(str, np.ravel(given).tolist())))
+    if given is None or isinstance(given, str):
+        return parts_of(given)
+    return parts_of(",".join(map(str, np.ravel(given).tolist())))
 
 
 def _hertz(text: str, option: str, example: str) -> float:

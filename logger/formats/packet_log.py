@@ -32,7 +32,7 @@ _UNRELATED_SECONDS = 1.0  # put between packets when nothing says that one conti
 _Stream = tuple[str | None, str]  # session, headband
 
 
-class _SampleForm(NamedTuple):
+class _PacketForm(NamedTuple):
     fs: float
     channels: tuple[str, ...]
     stock_chain: bool
@@ -140,7 +140,7 @@ class _Log:
         self._offsets = array("q", [0])
         self._last: dict[str, Packet] = {}
         self.streams: dict[_Stream, array[int]] = defaultdict(lambda: array("q"))
-        self.set_ups: Counter[_SampleForm] = Counter()
+        self.set_ups: Counter[_PacketForm] = Counter()
         self.targets: Counter[tuple[float, ...]] = Counter()
 
     def add(self, packet: Packet) -> None:
@@ -188,18 +188,18 @@ class _Log:
             yield msgspec.structs.replace(packing.unpack(*columns), fingerprint=identity)
 
 
-def _set_up(packet: Packet) -> _SampleForm | None:
+def _set_up(packet: Packet) -> _PacketForm | None:
     if packet.eeg is None or packet.fs is None:
         return None
     names = distinct_names(packet.channels or numbered_channels(len(packet.eeg)))
-    return _SampleForm(packet.fs, names, packet.stock_chain)
+    return _PacketForm(packet.fs, names, packet.stock_chain)
 
 
 def _with_samples(source: Source, log: _Log) -> Recording:
     """Lay the samples of each headband and session end to end, with overlaps removed."""
     usual = max(log.set_ups, key=log.set_ups.__getitem__, default=None)
-    fs, channels, stock_chain = usual or _SampleForm(_EARLY_FIRMWARE_FS, (), False)
-    if others := log.set_ups.total() - log.set_ups[usual or _SampleForm(0, (), False)]:
+    fs, channels, stock_chain = usual or _PacketForm(_EARLY_FIRMWARE_FS, (), False)
+    if others := log.set_ups.total() - log.set_ups[usual or _PacketForm(0, (), False)]:
         source.note(
             f"{others:,} packets are not at {fs:g} Hz with the channels {listed(channels)}; "
             "to decode those, choose their session with --only-session."

@@ -51,21 +51,13 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LabelledTrials:
-    """Trials in the layout of a trial NPZ file."""
+    """A recording's trials in memory, cut to one length."""
 
     eeg: Samples  # (trials, channels, samples), finite
     target: NDArray[np.int64]
     block: NDArray[np.int64]
     numbers: NDArray[np.int64]  # each one's place among all the file's trials, from 1
     onset: Samples | None  # seconds; None where the file holds trials that were already cut
-    fs: float
-    channels: tuple[str, ...]
-    start: float  # seconds to skip in each trial
-    phase_locked: bool | None
-    frequencies: tuple[float, ...]
-    phases: tuple[float, ...] | None
-    codes: NDArray[np.uint8] | None
-    bit_rate: float | None
     notes: tuple[str, ...]
 
 
@@ -159,14 +151,6 @@ class Recording:
             block=np.array([trial.block for trial in trials], dtype=np.int64)[whole],
             numbers=numbers,
             onset=None if self.is_epoched else onset,
-            fs=self.fs,
-            channels=self.channels,
-            start=self.skip,
-            phase_locked=self.phase_locked,
-            frequencies=self.frequencies,
-            phases=self.phases,
-            codes=self.codes,
-            bit_rate=self.bit_rate,
             notes=(note,) if left_out else (),
         )
 

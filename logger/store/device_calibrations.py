@@ -4,7 +4,8 @@ At most one of a headband's is offered to it. The earlier ones stay, for the pac
 them, until their session or participant is deleted.
 """
 
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import NotRequired, TypeAlias, TypedDict
 
 import numpy as np
 import sqlalchemy as sa
@@ -30,6 +31,19 @@ _columns = device_calibrations.c
 CalibrationTrials: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 
+class Report(TypedDict):
+    """What a calibration was made from, and how well it does."""
+
+    method: str
+    frequencies: Sequence[float]
+    trials: int  # for each target
+    seconds: float  # of each trial
+    #: How many `trials` were tested, its `accuracy` on them, and that of plain `cca`.
+    held_out: dict[str, float] | None
+    #: The calibration's, once it is on offer.
+    id: NotRequired[str]
+
+
 def offer(
     connection: sa.Connection,
     device_id: int,
@@ -37,7 +51,7 @@ def offer(
     *,
     session_id: int,
     participant_id: int | None,
-    report: dict[str, Any],
+    report: Report,
 ) -> None:
     """Keep a calibration file, and make it the one that the headband fetches."""
     withdraw(connection, device_id)
@@ -69,7 +83,7 @@ def offered(connection: sa.Connection, device_id: int) -> tuple[str, bytes] | No
     return None if row is None else (row.id, row.content)
 
 
-def reports(connection: sa.Connection) -> dict[int, dict[str, Any]]:
+def reports(connection: sa.Connection) -> dict[int, Report]:
     """The report and id of each calibration on offer, by headband."""
     query = sa.select(_columns.device_id, _columns.id, _columns.report).where(_columns.offered)
     return {row.device_id: row.report | {"id": row.id} for row in connection.execute(query)}

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
+import click
+
 from logger.extras import missing_extra
 from logger.packet import Samples, Unit
 
@@ -20,7 +22,7 @@ def now() -> float:
     return time.perf_counter()
 
 
-class BridgeError(Exception):
+class BridgeError(click.ClickException):
     """The bridge cannot go on, or not yet. The message is one sentence for a user."""
 
 
@@ -40,17 +42,18 @@ class Amplifier(Protocol):
     fs: float
     channels: tuple[str, ...]
     #: None where the amplifier does not say.
-    unit: Unit | None
-    has_marker: bool
-    simulated: bool
+    unit: Unit | None = "uV"
+    has_marker: bool = False
+    simulated: bool = False
     #: False for a recording, whose pace says nothing of its sample rate.
-    live: bool
-    #: Arrival times cannot reveal the shortest delay of the link. This allows for it (s).
-    unseen_delay: float
+    live: bool = True
+    #: Arrival times cannot reveal the shortest delay of the link. This allows for it (s). Most
+    #: boards come by radio, and most programs stamp a sample only when it reaches them.
+    unseen_delay: float = 0.02
     #: Seconds without a sample after which the connection counts as lost.
-    patience: float
+    patience: float = 5.0
     #: A sentence to show when the stream starts.
-    caution: str | None
+    caution: str | None = None
 
     def open(self, stop: threading.Event) -> None:
         """Start the stream, or raise BridgeError. It may be called again after `close`.

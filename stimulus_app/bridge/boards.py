@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from logger.packet import Unit
 from stimulus_app.bridge.amplifier import (
+    Amplifier,
     Block,
     BridgeError,
     check_port,
@@ -77,16 +77,8 @@ def known_boards() -> dict[str, BoardDescription]:
     return found
 
 
-class Board:
+class Board(Amplifier):
     """A live board."""
-
-    #: Most boards come by radio, whose quickest delivery takes about this long.
-    unseen_delay = 0.02
-    patience = 5.0
-    unit: Unit | None = "uV"
-    has_marker = False
-    live = True
-    caution: str | None = None
 
     def __init__(
         self,
@@ -130,7 +122,11 @@ class Board:
             self._start()
 
     def read(self) -> Block:
-        return self._block(self._take())
+        table = self._take()
+        # BrainFlow's timestamps are arrival times on some boards and another clock's on others.
+        arrived = now()
+        counter = table[self._layout.counter_row]
+        return Block(self._counter.with_gaps(table[self._rows], counter), arrived)
 
     def close(self) -> None:
         if self._board is not None:
@@ -171,12 +167,6 @@ class Board:
         except self._library.BrainFlowError as error:
             raise self._refusal(error) from None
 
-    def _block(self, table: Any) -> Block:
-        # BrainFlow's timestamps are arrival times on some boards and another clock's on others.
-        arrived = now()
-        counter = table[self._layout.counter_row]
-        return Block(self._counter.with_gaps(table[self._rows], counter), arrived)
-
     def _refusal(self, error: Any) -> BridgeError:
         code = str(error).partition(":")[0]
         if code == "INVALID_ARGUMENTS_ERROR":
@@ -212,12 +202,12 @@ class Playback(Board):
         # A file without timestamps is played all at once.
         self._start(room=min(self._left, _MOST_PLAYED_AT_ONCE))
 
-    def read(self) -> Block:
+    def _take(self) -> Any:
         if self._left <= 0:
             raise EOFError
-        table = self._take()
+        table = super()._take()
         self._left -= table.shape[1]
-        return self._block(table)
+        return table
 
 
 def _check_release(board: str, least: tuple[int, ...]) -> None:

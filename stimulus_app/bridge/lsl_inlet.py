@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from logger.formats.channels import MICROVOLTS_IN, Role, distinct_names, role_of
-from logger.packet import Samples, Unit
-from stimulus_app.bridge.amplifier import Block, BridgeError, now, pick_channels
+from logger.packet import Samples
+from stimulus_app.bridge.amplifier import Amplifier, Block, BridgeError, now, pick_channels
 from stimulus_app.bridge.counter import spread
 from stimulus_app.bridge.lsl import load_lsl
 from stimulus_app.bridge.sample_clock import LEAST_LATE
@@ -37,21 +37,14 @@ class _LslChannel(NamedTuple):
         return by_label and self.kind.casefold() in ("", "eeg", "exg")
 
 
-class LslAmplifier:
+class LslAmplifier(Amplifier):
     """The stream with this name or source id, timed by its own stamps and LSL's time correction."""
-
-    #: Most programs stamp a sample when it reaches them, and not when it was taken.
-    unseen_delay = 0.02
-    patience = 5.0
-    has_marker = simulated = False
-    live = True
 
     def __init__(self, name: str, channels: Sequence[str] = ()) -> None:
         """Raises BridgeError, which lists the streams, if there is no one such stream."""
         self._lsl, self._wanted = load_lsl(), name
         self._inlet: Any = None
         self._blocks: deque[Block] = deque()
-        self.caution: str | None = None
         self.name, self.fs, self._offered = self._connect()
         labels = distinct_names([each.label for each in self._offered])
         eeg = [label for label, each in zip(labels, self._offered, strict=True) if each.is_eeg]
@@ -63,7 +56,7 @@ class LslAmplifier:
         self._rows = pick_channels(channels or eeg, labels)
         self.channels = tuple(labels[row] for row in self._rows)
         scales = [_MICROVOLTS_IN.get(self._offered[row].unit.casefold()) for row in self._rows]
-        self.unit: Unit | None = "uV" if all(scales) else None
+        self.unit = "uV" if all(scales) else None
         self._scales = np.array(scales if self.unit else [1.0])[:, None]
         if not channels and (others := [label for label in labels if label not in eeg]):
             self.caution = f"Left out, as not EEG: {', '.join(others)}. --channels can name them."

@@ -5,13 +5,10 @@ import socket
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import click
-
 from logger.store import experiments, participants
 from logger.store.database import Connection
 from logger.store.experiments import Experiment, Run
 from logger.wall_clock import precise_time
-from stimulus_app.bridge.amplifier import BridgeError
 from stimulus_app.bridge.lsl import load_lsl
 from stimulus_app.experiments import schedule
 from stimulus_app.experiments.decision_stream import decisions
@@ -28,7 +25,7 @@ _LOOK_BACK = 10.0
 _MOST_SESSIONS = 20
 
 
-class Marker(NamedTuple):
+class LslMarker(NamedTuple):
     #: On the server's clock, in seconds.
     time: float
     text: str
@@ -47,10 +44,7 @@ class Showing(NamedTuple):
 class MarkerOutlet:
     def __init__(self, services: Services, name: str) -> None:
         self._services = services
-        try:
-            self._lsl = lsl = load_lsl()
-        except BridgeError as error:
-            raise click.ClickException(str(error)) from None
+        self._lsl = lsl = load_lsl()
         # With a source id that outlasts a restart, LabRecorder carries on by itself.
         source = f"flickerlab-{socket.gethostname()}-{name}"
         stream = lsl.StreamInfo(name, "Markers", 1, lsl.IRREGULAR_RATE, "string", source)
@@ -69,7 +63,7 @@ class MarkerOutlet:
         lately = [m for each in self._showings for m in scheduled(each, self._since, now)]
         due = [marker for marker in lately if marker.key not in self._sent]
         if feedback := heard(news):
-            due += [Marker(now, text) for text in self._services.read(_decided, feedback)]
+            due += [LslMarker(now, text) for text in self._services.read(_decided, feedback)]
         self._sent = {marker.key for marker in lately}
         self._since = max(self._since, now - _LOOK_BACK)
         # The process may be held up between two readings, which only ever makes this smaller.
@@ -88,12 +82,12 @@ def latest_showings(connection: Connection) -> list[Showing]:
     return showings
 
 
-def scheduled(showing: Showing, after: float, until: float) -> list[Marker]:
+def scheduled(showing: Showing, after: float, until: float) -> list[LslMarker]:
     """What a participant's screen was told to show between two moments on the server's clock."""
     experiment, order, after = showing.experiment, showing.cue_order, max(after, showing.joined_at)
     design, whose = stored_design(experiment.design), _whose(experiment.session_id, order)
     return [
-        Marker(moment, _text(kind, what, *whose), (run.id, order, index, kind))
+        LslMarker(moment, _text(kind, what, *whose), (run.id, order, index, kind))
         for run in experiment.runs
         if schedule.end_of(design, run) > after and not run.old_clock
         for moment, index, kind, what in _events(design, run, order, after, until)

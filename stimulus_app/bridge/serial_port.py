@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from logger.packet import Unit
 from stimulus_app.bridge import ads1299
 from stimulus_app.bridge.amplifier import (
+    Amplifier,
     Block,
     BridgeError,
     check_port,
@@ -26,15 +26,11 @@ _UNKNOWN_ORDER = (
 )
 
 
-class SerialAmplifier:
+class SerialAmplifier(Amplifier):
     name = "ads1299"
     fs = ads1299.FS
-    unit: Unit | None = "uV"
-    simulated = False
-    live = True
     #: A USB frame, and the time to send a sample.
     unseen_delay = 0.002
-    patience = 5.0
 
     def __init__(
         self,

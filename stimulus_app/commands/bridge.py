@@ -17,7 +17,6 @@ from stimulus_app.bridge.lsl_inlet import LslAmplifier
 from stimulus_app.bridge.packets import Options
 from stimulus_app.bridge.running import Bridge, Totals
 from stimulus_app.bridge.serial_port import USUAL_BAUD, SerialAmplifier
-from stimulus_app.client import SendError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -87,17 +86,16 @@ def command(list_boards: bool, url: str, **given: Any) -> None:
     for an ADS1299 that sends its bytes as decimal text. With no hardware, try --board synthetic,
     or `flickerlab rehearse`.
     """
+    if list_boards:
+        for name, layout in sorted(known_boards().items()):
+            click.echo(f"{name:<28}{len(layout.eeg_rows):>4} channels{layout.fs:>7g} Hz")
+        return
+    amplifier = _amplifier(_Wiring(*map(given.pop, _Wiring._fields)))
     try:
-        if list_boards:
-            for name, layout in sorted(known_boards().items()):
-                click.echo(f"{name:<28}{len(layout.eeg_rows):>4} channels{layout.fs:>7g} Hz")
-            return
-        amplifier = _amplifier(_Wiring(*map(given.pop, _Wiring._fields)))
-        bridge = Bridge(amplifier, url, _options(amplifier, **given), _say)
-        totals = bridge.run(_stop_signal())
-    except (BridgeError, SendError, RefusalError) as error:
-        raise click.ClickException(str(error)) from None
-    _report(totals)
+        options = _options(amplifier, **given)
+    except RefusalError as error:
+        raise BridgeError(str(error)) from None
+    _report(Bridge(amplifier, url, options, _say).run(_stop_signal()))
 
 
 def _say(sentence: str) -> None:

@@ -115,7 +115,7 @@ def _load(path: Path, name: str, options: ReadOptions) -> tuple[decoder.Trials, 
     for note in found.notes:
         click.echo(f"{name}: {note}", err=True)
     try:
-        trials = trials_of(found, name)
+        trials = trials_of(recording, found, name)
     except ValueError as error:
         raise click.ClickException(f"{name}: {error}") from error
     return trials, recording.simulated

@@ -39,7 +39,7 @@ def command(
     from logger.store.database import StoreError
     from stimulus_app.exports import saving
     from stimulus_app.exports.export import exporting
-    from stimulus_app.exports.source import ExportError, Source
+    from stimulus_app.exports.source import ExportError, SessionSource
     from stimulus_app.files.command_options import analyse_pending, progress_bar
 
     try:
@@ -52,7 +52,7 @@ def command(
             except StoreError as error:
                 click.echo(f"The newest packets go without their verdicts. {error}", err=True)
             with progress_bar("Exporting") as progress:
-                source = Source(database, found, headband, progress)
+                source = SessionSource(database, found, headband, progress)
                 with exporting(source, format_name) as export:
                     written = saving.save(export, out)
     except ExportError as error:

@@ -23,18 +23,13 @@ def command(setup: str, url: str, token: str, message: str) -> None:
     It makes a session on the server, which you can watch on the dashboard. It fails if what
     the server decodes is not what the person looked at.
     """
-    from stimulus_app.bridge.amplifier import BridgeError
-    from stimulus_app.client import SendError
     from stimulus_app.simulation.rehearsal.script import Rehearsal
     from stimulus_app.simulation.rehearsal.setups import SETUPS
 
     if not re.fullmatch(f"[LCR]{{1,{_LONGEST_MESSAGE}}}", message.upper()):
         raise click.ClickException(f"--message must be 1 to {_LONGEST_MESSAGE} of L, C and R.")
-    try:
-        rehearsal = Rehearsal(SETUPS[setup], url, token, lambda text: click.echo(text, err=True))
-        meant, decoded = rehearsal.run(message.upper())
-    except (BridgeError, SendError) as error:
-        raise click.ClickException(str(error)) from None
+    rehearsal = Rehearsal(SETUPS[setup], url, token, lambda text: click.echo(text, err=True))
+    meant, decoded = rehearsal.run(message.upper())
     click.echo(f"Meant:   {meant}\nDecoded: {decoded}")
     if decoded != meant:
         raise click.ClickException("They differ: the session's page shows what went wrong.")

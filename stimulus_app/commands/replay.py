@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from logger.formats import MissingOption, ReadOptions, Recording
-from stimulus_app.client import Sender, SendError
+from stimulus_app.client import Sender
 from stimulus_app.files.command_options import counted, opened, progress_bar, read_options
 from stimulus_app.files.packets import name_for
 from stimulus_app.files.replaying import replay
@@ -46,14 +46,11 @@ def command(
         raise click.ClickException(
             f"--window must be from {_SHORTEST_WINDOW:g} to {_LONGEST_WINDOW:g} seconds."
         )
-    try:
-        sender = Sender(url)
-        with ExitStack() as stack:
-            recording = _open(stack, file, options)
-            progress = stack.enter_context(progress_bar(f"Playing {file.name}"))
-            sent = replay(recording, sender, name or name_for(file.name), window, speed, progress)
-    except SendError as error:
-        raise click.ClickException(str(error)) from error
+    sender = Sender(url)
+    with ExitStack() as stack:
+        recording = _open(stack, file, options)
+        progress = stack.enter_context(progress_bar(f"Playing {file.name}"))
+        sent = replay(recording, sender, name or name_for(file.name), window, speed, progress)
     click.echo(f"{file.name}: sent {counted(sent, 'packet')} to {sender}.")
 
 

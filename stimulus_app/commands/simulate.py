@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import click
 
-from stimulus_app.client import Sender, SendError
+from stimulus_app.client import Sender
 
 
 @click.command()
@@ -28,12 +28,9 @@ def command(url: str, devices: int, seconds: float | None, session: str, seed: i
     """
     from stimulus_app.simulation.headbands import StockHeadband, run
 
-    try:
-        sender = Sender(url)
-        sender.server_time()  # fail before the announcement, if there is no server
-        click.echo(f"Sending from {devices} simulated headband(s) to {sender}. Ctrl-C stops.")
-        headbands = [StockHeadband(number, seed) for number in range(devices)]
-        with suppress(KeyboardInterrupt):
-            run(headbands, sender, session, threading.Event(), seconds or math.inf)
-    except SendError as error:
-        raise click.ClickException(str(error)) from None
+    sender = Sender(url)
+    sender.server_time()  # fail before the announcement, if there is no server
+    click.echo(f"Sending from {devices} simulated headband(s) to {sender}. Ctrl-C stops.")
+    headbands = [StockHeadband(number, seed) for number in range(devices)]
+    with suppress(KeyboardInterrupt):
+        run(headbands, sender, session, threading.Event(), seconds or math.inf)

@@ -20,9 +20,9 @@ from stimulus_app.exports.bids_events import Cell
 from stimulus_app.exports.decisions import inert, iso_time
 from stimulus_app.exports.edf import EdfFile
 from stimulus_app.exports.files import File
-from stimulus_app.exports.recordings import Event, Recording, recordings
-from stimulus_app.exports.runs import Run
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.recordings import PlacedTrial, WearerSignal, recordings
+from stimulus_app.exports.runs import SignalRun
+from stimulus_app.exports.source import SessionSource
 
 BIDS_VERSION = "1.10.0"
 _TASK = "ssvep"
@@ -69,7 +69,7 @@ class _Subject:
     scans: list[tuple[str, str]] = field(default_factory=list)  # file and time
 
 
-def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
+def files(source: SessionSource, spool: IO[bytes]) -> Iterator[File]:
     subjects: dict[tuple[str, int], _Subject] = {}
     for recording in recordings(source, spool):
         wearer, headband = recording.wearer, recording.headband
@@ -77,7 +77,7 @@ def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
         subject = subjects.setdefault(key, _Subject(f"sub-{len(subjects) + 1:02}"))
         subject.headbands.append(headband.name)
         subject.simulated |= recording.simulated
-        events: dict[Run, list[Event]] = defaultdict(list)
+        events: dict[SignalRun, list[PlacedTrial]] = defaultdict(list)
         for event in recording.events:
             events[event.run].append(event)
         for run in recording.runs:
@@ -86,7 +86,11 @@ def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
 
 
 def _run_files(
-    source: Source, subject: _Subject, recording: Recording, file: EdfFile, events: list[Event]
+    source: SessionSource,
+    subject: _Subject,
+    recording: WearerSignal,
+    file: EdfFile,
+    events: list[PlacedTrial],
 ) -> Iterator[File]:
     stem = f"{subject.label}_task-{_TASK}_run-{len(subject.scans) + 1:02}"
     signal, base = f"eeg/{stem}_eeg.{file.extension}", f"{subject.label}/eeg/{stem}"
@@ -106,7 +110,7 @@ def _run_files(
         yield _json(f"sourcedata/{base}_frames.json", bids_events.FRAME_COLUMNS)
 
 
-def _sidecar(recording: Recording, file: EdfFile) -> dict[str, object]:
+def _sidecar(recording: WearerSignal, file: EdfFile) -> dict[str, object]:
     return {
         "TaskName": _TASK,
         "TaskDescription": "Simulated signal." if recording.simulated else "Looking at flicker.",
@@ -132,7 +136,7 @@ def _channels(file: EdfFile) -> Iterator[Sequence[Cell]]:
         yield label, "EEG", units, description, *status
 
 
-def _dataset_files(source: Source, subjects: list[_Subject]) -> Iterator[File]:
+def _dataset_files(source: SessionSource, subjects: list[_Subject]) -> Iterator[File]:
     simulated = [subject.label for subject in subjects if subject.simulated]
     name = source.session.name + (" (simulated)" if simulated else "")
     description = {

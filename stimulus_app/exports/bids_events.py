@@ -7,8 +7,8 @@ from logger.packet import frequency_key
 from logger.store import exporting
 from logger.store.trials import Trial
 from stimulus_app.exports.edf import BREAK, Annotation, EdfFile
-from stimulus_app.exports.recordings import Event
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.recordings import PlacedTrial
+from stimulus_app.exports.source import SessionSource
 
 #: A cell of a table; None is written as n/a.
 Cell = str | float | None
@@ -52,12 +52,14 @@ FRAME_COLUMNS = {
 }
 
 
-def annotations(file: EdfFile, events: Sequence[Event]) -> list[Annotation]:
+def annotations(file: EdfFile, events: Sequence[PlacedTrial]) -> list[Annotation]:
     """Trials and gaps, for the EDF file itself."""
     return [*(_annotation(event) for event in events), *file.gaps]
 
 
-def event_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> list[list[Cell]]:
+def event_rows(
+    source: SessionSource, file: EdfFile, events: Sequence[PlacedTrial]
+) -> list[list[Cell]]:
     """Trials and gaps in the order of time, with a cell for each of `EVENT_HEADER`."""
     rows = [_timing(file, _annotation(event)) | _details(source, event) for event in events]
     # mne-bids adds the EDF file's own gaps to these, and under one name they would count twice.
@@ -66,10 +68,12 @@ def event_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> list[l
     return [[row.get(column) for column in EVENT_HEADER] for row in rows]
 
 
-def frame_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> Iterator[list[Cell]]:
+def frame_rows(
+    source: SessionSource, file: EdfFile, events: Sequence[PlacedTrial]
+) -> Iterator[list[Cell]]:
     """Each frame, with a cell for each of `FRAME_COLUMNS`."""
     for event in events:
-        before = None
+        before: float | None = None
         for milliseconds in source.store.read(exporting.frame_log, event.trial.id):
             onset = round(event.position / file.fs + milliseconds / 1000, 5)
             interval = None if before is None else round((milliseconds - before) / 1000, 5)
@@ -77,7 +81,7 @@ def frame_rows(source: Source, file: EdfFile, events: Sequence[Event]) -> Iterat
             before = milliseconds
 
 
-def _annotation(event: Event) -> Annotation:
+def _annotation(event: PlacedTrial) -> Annotation:
     length = min(event.trial.duration * event.run.form.fs, event.run.length - event.position)
     return Annotation(event.position, length, _trial_type(event.trial))
 
@@ -99,7 +103,7 @@ def _timing(file: EdfFile, mark: Annotation) -> dict[str, Cell]:
     }
 
 
-def _details(source: Source, event: Event) -> dict[str, Cell]:
+def _details(source: SessionSource, event: PlacedTrial) -> dict[str, Cell]:
     trial, judgement = event.trial, event.trial.judgement
     stimulus = source.design.stimulus if source.design and trial.participant_id else None
     has_phase = trial.frequency is not None and trial.cue is not None
@@ -115,7 +119,7 @@ def _details(source: Source, event: Event) -> dict[str, Cell]:
         "refresh_rate": trial.refresh_rate,
         "frames": trial.frames,
         "dropped_frames": trial.dropped,
-        "device_target": judgement and judgement.device_target,
-        "reference_target": judgement and judgement.reference_decision,
-        "p_value": judgement and judgement.p_value,
+        "device_target": judgement.device_target if judgement else None,
+        "reference_target": judgement.reference_decision if judgement else None,
+        "p_value": judgement.p_value if judgement else None,
     }

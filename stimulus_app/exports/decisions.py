@@ -12,7 +12,7 @@ from logger import timeline
 from logger.store.exporting import ExportedHeadband
 from stimulus_app.analysis.cues import Cues
 from stimulus_app.exports.files import File
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.source import SessionSource
 
 COLUMNS = (
     *("id", "session", "device", "participant", "simulated", "seq", "received_at", "sampled_at"),
@@ -23,7 +23,7 @@ COLUMNS = (
 _BEFORE_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@－＝＋＠])""")
 
 
-def files(source: Source) -> Iterator[File]:
+def files(source: SessionSource) -> Iterator[File]:
     yield File("decisions.csv", _table(source))
 
 
@@ -36,7 +36,7 @@ def iso_time(unix: float) -> str:
     return f"{datetime.fromtimestamp(unix, UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def _table(source: Source) -> Iterator[bytes]:
+def _table(source: SessionSource) -> Iterator[bytes]:
     # Excel takes a file for UTF-8 only if it starts with the byte-order mark.
     yield _lines([COLUMNS]).encode("utf-8-sig")
     for headband in source.headbands:
@@ -44,7 +44,7 @@ def _table(source: Source) -> Iterator[bytes]:
             yield _lines(rows).encode()
 
 
-def _rows(source: Source, headband: ExportedHeadband) -> Iterator[list[list[object]]]:
+def _rows(source: SessionSource, headband: ExportedHeadband) -> Iterator[list[list[object]]]:
     cues, wearer_at = Cues(source.trials(headband)), source.wearer_at(headband)
     for page in source.pages(headband):
         rows = []

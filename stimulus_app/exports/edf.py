@@ -12,7 +12,7 @@ import edfio
 import numpy as np
 
 from stimulus_app.exports.files import to_ascii
-from stimulus_app.exports.runs import Run, spans
+from stimulus_app.exports.runs import SignalRun, spans
 
 #: Padding, which MNE leaves out of filters and epochs, and a break of unknown length.
 GAP, BREAK = "BAD_ACQ_SKIP", "BAD_gap"
@@ -42,7 +42,7 @@ class Annotation(NamedTuple):
 class EdfFile:
     """How a run will be stored. `fs` is the rate that the header can express."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SignalRun) -> None:
         self.run = run
         self.labels = _labels(run.form.channels)
         lowest, highest = np.nan_to_num(run.lowest), np.nan_to_num(run.highest)

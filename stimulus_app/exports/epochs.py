@@ -10,14 +10,14 @@ from logger.store.imports import TrialFile
 from logger.store.trials import NO_TARGET, Trial
 from stimulus_app.experiments.decoding.windows import LATENCY, SHORTEST_PART, phase_tolerance
 from stimulus_app.experiments.design import Design
-from stimulus_app.exports.recordings import Event
+from stimulus_app.exports.recordings import PlacedTrial
 
 #: With this share of its trials whole, a recording does without the others.
 _ENOUGH_WHOLE = 0.75
 
 
 class Epochs(NamedTuple):
-    events: list[Event]
+    events: list[PlacedTrial]
     #: Each one's first sample in its run.
     firsts: list[int]
     length: int
@@ -34,7 +34,7 @@ def is_labelled(trial: Trial, design: Design | None, file: TrialFile | None) -> 
     return trial.invalid is None and (known or trial.kind == "blank")
 
 
-def cut(events: Sequence[Event], design: Design | None, file: TrialFile | None) -> Epochs:
+def cut(events: Sequence[PlacedTrial], design: Design | None, file: TrialFile | None) -> Epochs:
     """Whole trials if most are whole. Otherwise parts, of the length that keeps most signal."""
     fs = events[0].run.form.fs
     on_screen = all(event.trial.participant_id is not None for event in events)

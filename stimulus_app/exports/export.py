@@ -9,11 +9,11 @@ from typing import IO, NamedTuple
 
 from stimulus_app.exports import archive, bids, decisions, npz
 from stimulus_app.exports.files import File
-from stimulus_app.exports.source import ExportError, Source
+from stimulus_app.exports.source import ExportError, SessionSource
 
 #: Each takes the session, and a way to an empty file in which samples can wait. Those that need
 #: none work on a full disk.
-FORMATS: dict[str, Callable[[Source, Callable[[], IO[bytes]]], Iterator[File]]] = {
+FORMATS: dict[str, Callable[[SessionSource, Callable[[], IO[bytes]]], Iterator[File]]] = {
     "csv": lambda source, spool: decisions.files(source),
     "npz": lambda source, spool: npz.files(source, spool()),
     "bids": lambda source, spool: bids.files(source, spool()),
@@ -29,7 +29,7 @@ class Export(NamedTuple):
 
 
 @contextmanager
-def exporting(source: Source, format_name: str) -> Iterator[Export]:
+def exporting(source: SessionSource, format_name: str) -> Iterator[Export]:
     """Begin an export. If there is nothing to export, `ExportError` comes before the block."""
     with ExitStack() as stack:
 

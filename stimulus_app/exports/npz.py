@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from logger.store.imports import TrialFile
 from stimulus_app.exports import epochs
 from stimulus_app.exports.files import File, safe_name, zipped
-from stimulus_app.exports.recordings import Event, Recording, recordings
-from stimulus_app.exports.runs import Form, Run
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.recordings import PlacedTrial, WearerSignal, recordings
+from stimulus_app.exports.runs import SampleForm, SignalRun
+from stimulus_app.exports.source import SessionSource
 
 VERSION = 1
 
 _Arrays = dict[str, ArrayLike | None]  # by name; those that are None are not written
 
 
-def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
+def files(source: SessionSource, spool: IO[bytes]) -> Iterator[File]:
     """People never share a file, since `evaluate` calibrates each file by itself."""
     taken: set[str] = set()
     for recording in recordings(source, spool):
@@ -35,12 +35,12 @@ def files(source: Source, spool: IO[bytes]) -> Iterator[File]:
             yield File(f"{name}.npz", archive)
 
 
-def _trial_files(source: Source, recording: Recording) -> list[Iterator[bytes]]:
+def _trial_files(source: SessionSource, recording: WearerSignal) -> list[Iterator[bytes]]:
     design, file = source.design, source.trial_file
     labelled = [e for e in recording.events if epochs.is_labelled(e.trial, design, file)]
     # An experiment's own trials go before those that its headband cued meanwhile.
     labelled = [event for event in labelled if event.trial.id] or labelled
-    by_form: dict[Form, list[Event]] = defaultdict(list)
+    by_form: dict[SampleForm, list[PlacedTrial]] = defaultdict(list)
     for event in labelled:
         by_form[event.run.form].append(event)
     cuts = [epochs.cut(events, design, _file_of(source, events)) for events in by_form.values()]
@@ -50,12 +50,12 @@ def _trial_files(source: Source, recording: Recording) -> list[Iterator[bytes]]:
     return [_trial_file(source, recording, cut) for cut in cuts]
 
 
-def _file_of(source: Source, events: list[Event]) -> TrialFile | None:
+def _file_of(source: SessionSource, events: list[PlacedTrial]) -> TrialFile | None:
     """The file that these trials came from. A headband may have cued others in its session."""
     return source.trial_file if events[0].trial.id else None
 
 
-def _account(recording: Recording, cuts: list[epochs.Epochs]) -> str:
+def _account(recording: WearerSignal, cuts: list[epochs.Epochs]) -> str:
     kept = sum(len(cut.events) for cut in cuts)
     sentence = f'"{recording.headband.name}": {kept} labelled trials'
     if left_out := len(recording.events) - kept:
@@ -66,7 +66,9 @@ def _account(recording: Recording, cuts: list[epochs.Epochs]) -> str:
     return f"{sentence}."
 
 
-def _trial_file(source: Source, recording: Recording, cut: epochs.Epochs) -> Iterator[bytes]:
+def _trial_file(
+    source: SessionSource, recording: WearerSignal, cut: epochs.Epochs
+) -> Iterator[bytes]:
     form, shown = cut.events[0].run.form, [event.trial for event in cut.events]
     named = recording.frequencies or source.session.frequencies or ()
     targets, facts = epochs.labels(cut, source.design, _file_of(source, cut.events), named)
@@ -90,7 +92,7 @@ def _trial_file(source: Source, recording: Recording, cut: epochs.Epochs) -> Ite
     return _archive(eeg, arrays | _about(recording, form))
 
 
-def _continuous_files(source: Source, recording: Recording) -> list[Iterator[bytes]]:
+def _continuous_files(source: SessionSource, recording: WearerSignal) -> list[Iterator[bytes]]:
     source.notes.append(
         f'"{recording.headband.name}" has no usable labelled trials, so its continuous signal '
         "is exported instead: `flickerlab decode` reads that, and `evaluate` does not."
@@ -101,7 +103,7 @@ def _continuous_files(source: Source, recording: Recording) -> list[Iterator[byt
 
 
 def _continuous_file(
-    recording: Recording, run: Run, frequencies: Sequence[float] | None
+    recording: WearerSignal, run: SignalRun, frequencies: Sequence[float] | None
 ) -> Iterator[bytes]:
     samples = (block.tobytes("F") for _, block in run.blocks())
     eeg = _streamed_array((len(run.form.channels), run.length), samples, fortran_order=True)
@@ -110,7 +112,7 @@ def _continuous_file(
     return _archive(eeg, arrays | _about(recording, run.form))
 
 
-def _about(recording: Recording, form: Form) -> _Arrays:
+def _about(recording: WearerSignal, form: SampleForm) -> _Arrays:
     return {
         "fs": float(form.fs),
         "channels": form.channels,

@@ -11,8 +11,8 @@ from logger.store import clock_steps
 from logger.store.exporting import ExportedHeadband, PairedParticipant
 from logger.store.trials import Trial
 from logger.timeline import Stretch, stitch
-from stimulus_app.exports.runs import Form, Piece, Run
-from stimulus_app.exports.source import ExportError, Source
+from stimulus_app.exports.runs import SampleForm, SignalRun, StoredStretch
+from stimulus_app.exports.source import ExportError, SessionSource
 
 #: Seconds of signal that share one estimate of their time.
 _PIECE_SECONDS = 10
@@ -20,11 +20,11 @@ _PIECE_SECONDS = 10
 _AFTER_TRIAL = 1.0
 
 
-class Event(NamedTuple):
+class PlacedTrial(NamedTuple):
     """A trial in a run."""
 
     trial: Trial
-    run: Run
+    run: SignalRun
     #: The onset, in samples from the start of the run.
     position: float
     #: The bound on its error from the screen's clock and the headband's, in seconds.
@@ -32,22 +32,22 @@ class Event(NamedTuple):
 
 
 @dataclass
-class Recording:
+class WearerSignal:
     headband: ExportedHeadband
     wearer: PairedParticipant | None
-    runs: list[Run] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
+    runs: list[SignalRun] = field(default_factory=list)
+    events: list[PlacedTrial] = field(default_factory=list)
     #: The targets that the packets name, in Hz.
     frequencies: tuple[float, ...] = ()
     #: The forms that came through the stock firmware's filter.
-    filtered: set[Form] = field(default_factory=set)
+    filtered: set[SampleForm] = field(default_factory=set)
 
     @property
     def simulated(self) -> bool:
         return self.headband.simulated or bool(self.wearer and self.wearer.simulated)
 
 
-def recordings(source: Source, spool: IO[bytes]) -> Iterator[Recording]:
+def recordings(source: SessionSource, spool: IO[bytes]) -> Iterator[WearerSignal]:
     """Each headband is read only once those before it have been taken."""
     silent = []
     for headband in source.headbands:
@@ -63,10 +63,12 @@ def recordings(source: Source, spool: IO[bytes]) -> Iterator[Recording]:
     source.notes += [f'"{headband.name}" sent no samples, and is left out.' for headband in silent]
 
 
-def _recorded_by(source: Source, headband: ExportedHeadband, spool: IO[bytes]) -> list[Recording]:
+def _recorded_by(
+    source: SessionSource, headband: ExportedHeadband, spool: IO[bytes]
+) -> list[WearerSignal]:
     """Where the clock was set back, the same times come twice: each side has runs of its own."""
     shown = source.trials(headband)
-    found: dict[int | None, Recording] = {}
+    found: dict[int | None, WearerSignal] = {}
     placed = 0
     for side in source.store.read(clock_steps.sides, source.session.id, headband.id):
         own = [trial for trial in shown if trial.id in side.trials]
@@ -85,17 +87,21 @@ def _recorded_by(source: Source, headband: ExportedHeadband, spool: IO[bytes]) -
 
 
 def _recorded_in(
-    source: Source, headband: ExportedHeadband, ids: range, shown: Sequence[Trial], spool: IO[bytes]
-) -> dict[int | None, Recording]:
+    source: SessionSource,
+    headband: ExportedHeadband,
+    ids: range,
+    shown: Sequence[Trial],
+    spool: IO[bytes],
+) -> dict[int | None, WearerSignal]:
     """By the wearer's id, from the packets with these `ids`."""
     wearer_at, stored = (
         source.wearer_at(headband),
         itertools.chain.from_iterable(source.pages(headband)),
     )
     packets = (record.packet for record in stored if record.id in ids and record.packet.duration)
-    found: dict[int | None, Recording] = {}
+    found: dict[int | None, WearerSignal] = {}
     for (wearer, cue), group in itertools.groupby(packets, lambda p: (wearer_at(p.ends_at), p.cue)):
-        recording = found.setdefault(wearer.id if wearer else None, Recording(headband, wearer))
+        recording = found.setdefault(wearer.id if wearer else None, WearerSignal(headband, wearer))
         first = next(group)
         recording.frequencies = recording.frequencies or first.own_frequencies or ()
         # A packet that carries a cue is a trial, so it stays a stretch of its own.
@@ -106,13 +112,13 @@ def _recorded_in(
                 recording.filtered.add(run.form)
             if cue:
                 trial = _cued_trial(source, recording, first, piece)
-                recording.events.append(Event(trial, run, piece.first, 0.0))
+                recording.events.append(PlacedTrial(trial, run, piece.first, 0.0))
     return found
 
 
 def _run_for(
-    recording: Recording, stretch: Stretch, shown: Sequence[Trial], spool: IO[bytes]
-) -> Run:
+    recording: WearerSignal, stretch: Stretch, shown: Sequence[Trial], spool: IO[bytes]
+) -> SignalRun:
     """The run that a stretch goes into. A full one ends between two trials if it can."""
     if recording.runs and (run := recording.runs[-1]).takes(stretch):
         begun = bisect.bisect(shown, stretch.start, key=lambda trial: trial.onset)
@@ -120,11 +126,13 @@ def _run_for(
         in_trial = last is not None and stretch.start < last.onset + last.duration + _AFTER_TRIAL
         if run.fullness < (2 if in_trial else 1):
             return run
-    recording.runs.append(Run(Form.of(stretch), spool))
+    recording.runs.append(SignalRun(SampleForm.of(stretch), spool))
     return recording.runs[-1]
 
 
-def _cued_trial(source: Source, recording: Recording, packet: Packet, piece: Piece) -> Trial:
+def _cued_trial(
+    source: SessionSource, recording: WearerSignal, packet: Packet, piece: StoredStretch
+) -> Trial:
     return Trial(
         session_id=source.session.id,
         device_id=recording.headband.id,
@@ -136,7 +144,7 @@ def _cued_trial(source: Source, recording: Recording, packet: Packet, piece: Pie
     )
 
 
-def _place(recording: Recording, shown: Sequence[Trial]) -> int:
+def _place(recording: WearerSignal, shown: Sequence[Trial]) -> int:
     """Add the wearer's trials that begin during a run, and return how many those are."""
     own = (None, recording.wearer.id if recording.wearer else None)
     before = len(recording.events)
@@ -148,6 +156,6 @@ def _place(recording: Recording, shown: Sequence[Trial]) -> int:
         position = run.position(trial.onset)
         if 0 <= round(position) < run.length:
             uncertainty = run.piece_at(trial.onset).uncertainty + (trial.clock_error or 0)
-            recording.events.append(Event(trial, run, max(0, position), uncertainty))
+            recording.events.append(PlacedTrial(trial, run, max(0, position), uncertainty))
     recording.events.sort(key=lambda event: event.trial.onset)
     return len(recording.events) - before

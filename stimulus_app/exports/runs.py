@@ -25,7 +25,7 @@ _BLOCK_VALUES = 2**18
 _BYTES = np.dtype(np.float64).itemsize
 
 
-class Form(NamedTuple):
+class SampleForm(NamedTuple):
     """What all the samples of a run have in common."""
 
     fs: float
@@ -33,12 +33,12 @@ class Form(NamedTuple):
     unit: Unit | None
 
     @classmethod
-    def of(cls, stretch: Stretch) -> "Form":
+    def of(cls, stretch: Stretch) -> "SampleForm":
         names = stretch.channels or numbered_channels(len(stretch.eeg))
         return cls(stretch.fs, names, stretch.unit)
 
 
-class Piece(NamedTuple):
+class StoredStretch(NamedTuple):
     """A stretch, with its place on the grid and in the spool."""
 
     first: int
@@ -49,10 +49,10 @@ class Piece(NamedTuple):
     offset: int
 
 
-class Run:
-    def __init__(self, form: Form, spool: IO[bytes]) -> None:
+class SignalRun:
+    def __init__(self, form: SampleForm, spool: IO[bytes]) -> None:
         self.form = form
-        self.pieces: list[Piece] = []
+        self.pieces: list[StoredStretch] = []
         #: Samples that do not follow the one before them, although no gap could be measured.
         self.breaks: list[int] = []
         #: Each channel's extremes: NaN for a channel that has no samples.
@@ -82,9 +82,9 @@ class Run:
         """Whether a stretch is of the same form, and near enough."""
         gap = stretch.start - self.end
         near = gap <= LONGEST_GAP and gap * stretch.fs * len(stretch.eeg) <= _LARGEST_GAP
-        return Form.of(stretch) == self.form and (near or stretch.continues)
+        return SampleForm.of(stretch) == self.form and (near or stretch.continues)
 
-    def append(self, stretch: Stretch) -> Piece:
+    def append(self, stretch: Stretch) -> StoredStretch:
         first, start = (self.length if self.pieces else 0), stretch.start
         if self.pieces and not stretch.continues:
             start = max(start, self.end)
@@ -97,10 +97,10 @@ class Run:
         self.highest = np.fmax(self.highest, np.fmax.reduce(eeg, axis=1))
         offset = self._spool.seek(0, io.SEEK_END)
         self._spool.write(eeg.T.tobytes())
-        self.pieces.append(Piece(first, eeg.shape[1], start, stretch.uncertainty, offset))
+        self.pieces.append(StoredStretch(first, eeg.shape[1], start, stretch.uncertainty, offset))
         return self.pieces[-1]
 
-    def piece_at(self, time: float) -> Piece:
+    def piece_at(self, time: float) -> StoredStretch:
         """The last piece that starts by `time`, to the nearest sample, or else the first."""
         begun = bisect.bisect(self.pieces, time + 0.5 / self.form.fs, key=lambda piece: piece.start)
         return self.pieces[max(0, begun - 1)]

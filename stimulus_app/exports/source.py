@@ -19,7 +19,7 @@ class ExportError(ValueError):
     """The session cannot be exported as asked. The message is one sentence."""
 
 
-class Source:
+class SessionSource:
     """The packets that a session held when the export began, however many arrive meanwhile."""
 
     def __init__(

@@ -194,12 +194,8 @@ def _decide(
 
 
 def _cues(windows: Sequence[Window], stretches: Sequence[_CuedSegment]) -> list[int | None]:
-    cues, place = [], 0
-    for window in windows:
-        while place + 1 < len(stretches) and stretches[place + 1].start <= window.start:
-            place += 1
-        cues.append(stretches[place].cue)
-    return cues
+    starts = [stretch.start for stretch in stretches]
+    return [stretches[max(0, bisect_right(starts, window.start) - 1)].cue for window in windows]
 
 
 def _check_devices(recording: Recording, frequencies: tuple[float, ...]) -> DeviceChecks | None:

@@ -1,23 +1,23 @@
 """A file's labelled trials, as the decoder takes them."""
 
 import decoder
-from logger.formats import LabelledTrials
+from logger.formats import LabelledTrials, Recording
 
 
-def trials_of(found: LabelledTrials, name: str) -> decoder.Trials:
-    """The same trials, checked. Raises `ValueError`."""
+def trials_of(recording: Recording, found: LabelledTrials, name: str) -> decoder.Trials:
+    """The trials `found` in a recording, checked. Raises `ValueError`."""
     return decoder.Trials(
         found.eeg,
         found.target,
-        found.fs,
-        frequencies=found.frequencies,
-        phases=found.phases,
-        codes=found.codes,
-        bit_rate=found.bit_rate,
+        recording.fs,
+        frequencies=recording.frequencies,
+        phases=recording.phases,
+        codes=recording.codes,
+        bit_rate=recording.bit_rate,
         block=found.block,
-        start=found.start,
-        phase_locked=found.phase_locked,
-        channels=found.channels,
+        start=recording.skip,
+        phase_locked=recording.phase_locked,
+        channels=recording.channels,
         name=name,
         onset=found.onset,
         numbers=found.numbers,

@@ -85,7 +85,7 @@ def headband_settings(given: object, own_url: str, ingest_key: str | None) -> He
         raise ValueError('Give the headband a name in "device".')
     if order.broker_only and not order.mqtt:
         raise ValueError('A headband that reaches only a broker needs its address in "mqtt".')
-    gain = {"hook": "firmware.gain.digipot", "value": order.gain}
+    gain: dict[str, object] = {"hook": "firmware.gain.digipot", "value": order.gain}
     return {
         "version": 1,
         "device": device,

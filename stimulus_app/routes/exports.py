@@ -11,7 +11,7 @@ from logger.store import catalogue
 from logger.store.database import Database
 from stimulus_app.exports.export import FORMATS, exporting
 from stimulus_app.exports.files import File, safe_name, zipped
-from stimulus_app.exports.source import ExportError, Source
+from stimulus_app.exports.source import ExportError, SessionSource
 from stimulus_app.runtime.services import services
 from stimulus_app.runtime.threads import Threads
 from stimulus_app.web.arguments import ID, whole_number
@@ -68,7 +68,7 @@ def _chunks(
     response: Response,
 ) -> Generator[bytes, None, None]:
     """The body of `response`. The first chunk is empty, and comes once the headers are set."""
-    source = Source(database, session, headband)
+    source = SessionSource(database, session, headband)
     with exporting(source, format_name) as export:
         is_one_file = export.is_one_file
         file = (

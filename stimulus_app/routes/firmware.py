@@ -7,7 +7,6 @@ hour. It delivers a key with which that headband can read its own calibration an
 import json
 import secrets
 import time
-from typing import Any
 
 from flask import Blueprint, Response, abort, render_template, request
 from flask.typing import ResponseReturnValue
@@ -165,7 +164,9 @@ def _require_installed(device_id: int) -> None:
         abort(404, "That headband does not have our firmware: install it first.")
 
 
-def _view(headband: installations.Installation, report: dict[str, Any] | None) -> dict[str, Any]:
+def _view(
+    headband: installations.Installation, report: device_calibrations.Report | None
+) -> dict[str, object]:
     return {
         "id": headband.device_id,
         "device": headband.device,

@@ -13,6 +13,7 @@ from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 from decoder.commands import DECISIONS_PER_SYMBOL
+from logger.packet import Packet
 from stimulus_app.bridge.amplifier import Block, BridgeError, from_extra
 from stimulus_app.bridge.packets import Options, Outgoing, Packer
 from stimulus_app.client import Sender, SendError
@@ -52,7 +53,7 @@ class Rehearsal:
         self._path = f"/api/v1/experiments/{made['id']}"
         say(f"Everything here is simulated. Watch it at {server.address(made['url'])}")
         # Only a headband that has been heard from can be paired.
-        server.send([{"device": self._headband, "session": name, "simulated": True}])
+        server.send([Packet(device=self._headband, session=name, received_at=0, simulated=True)])
         joining = {"code": made["code"], "name": "Simulated", "headband": self._headband}
         self._screen = SimulatedScreen(server, server.post("/api/v1/join", joining)["key"])
 

@@ -158,7 +158,7 @@ def test_four_axes_are_asked_for_and_then_give_targets_and_blocks(tmp_path):
     assert read(axes=axes).option == "frequencies"
     recording = load_text(tmp_path, npy(array), fs=64, axes=axes, frequencies=(15, 8, 12))
     found = recording.labelled_trials()
-    assert found.frequencies == (15, 8, 12)
+    assert recording.frequencies == (15, 8, 12)
     assert_array_equal(found.eeg, array[found.target, :, :, found.block])
     assert len(found.eeg) == 12
 
@@ -169,11 +169,12 @@ def test_betas_own_lists_settle_its_axes(tmp_path):
     hertz, phases = (8.6, 8.8, 9, 8, 8.2), np.arange(5) % 4 * np.pi / 2
     info = {"freqs": hertz, "phases": phases, "chan": table, "srate": 250, "age": 20}
     content = matlab({"data": {"EEG": array, "suppl_info": info}})
-    found = load_text(tmp_path, content, frequencies=tuple(sorted(hertz))).labelled_trials()
-    own = [hertz.index(found.frequencies[target]) for target in found.target]
-    assert found.channels == NAMES
+    recording = load_text(tmp_path, content, frequencies=tuple(sorted(hertz)))
+    found = recording.labelled_trials()
+    own = [hertz.index(recording.frequencies[target]) for target in found.target]
+    assert recording.channels == NAMES
     assert_array_equal(found.eeg, array[:, :, found.block, own].transpose(2, 0, 1))
-    assert_allclose(np.array(found.phases)[found.target], phases[own], atol=1e-6)
+    assert_allclose(np.array(recording.phases)[found.target], phases[own], atol=1e-6)
 
 
 def test_a_public_sets_shape_is_a_hint_and_its_paper_fills_in_the_rest(tmp_path):

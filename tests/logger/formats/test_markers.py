@@ -24,8 +24,9 @@ def spans(recording):
 
 def test_each_marker_starts_a_trial_that_lasts_until_the_next(tmp_path):
     table = marked({500: "1", 1500: "2.0", 2500: "1"})
-    trials = load_text(tmp_path, table, markers=MEANINGS).labelled_trials()
-    assert (trials.frequencies, trials.target.tolist()) == ((30, 20), [0, 1, 0])
+    recording = load_text(tmp_path, table, markers=MEANINGS)
+    trials = recording.labelled_trials()
+    assert (recording.frequencies, trials.target.tolist()) == ((30, 20), [0, 1, 0])
     assert trials.block.tolist() == [0, 0, 1]
     assert_array_equal(trials.eeg, [EEG[:, 500:1500], EEG[:, 1500:2500], EEG[:, 2500:3500]])
 

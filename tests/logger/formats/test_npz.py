@@ -22,9 +22,10 @@ def archive(**changes):
 @pytest.mark.parametrize("name", ["jfpm-01", "cvep-1", "exo-01"])
 def test_real_trial_files_give_what_numpy_loads(recordings, name):
     path = recordings / f"trials/{name}.npz"
-    trials, expected = load(path).labelled_trials(), np.load(path)
+    recording, expected = load(path), np.load(path)
+    found = vars(recording) | vars(recording.labelled_trials()) | {"start": recording.skip}
     for key in expected:
-        assert_array_equal(getattr(trials, key), expected[key])
+        assert_array_equal(found[key], expected[key])
 
 
 @pytest.mark.parametrize("eeg", [TRIALS, np.asfortranarray(TRIALS), TRIALS.astype(">f8")])

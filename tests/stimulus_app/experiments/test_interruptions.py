@@ -12,7 +12,7 @@ from logger.store.database import Database
 from stimulus_app.bridge.lsl_markers import Showing, scheduled
 from stimulus_app.experiments import catching_up, control, interruptions
 from stimulus_app.exports.recordings import recordings
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.source import SessionSource
 from stimulus_app.runtime.clock_watch import Lapse
 from tests.support.lab import T0, Lab, design
 from tests.support.participant import Screen, answering, create, pair
@@ -215,7 +215,7 @@ def test_packets_from_the_two_sides_of_a_step_back_never_share_a_window(database
     assert lab.results["reference"]["correct"] == 6
 
     with tempfile.TemporaryFile() as spool:
-        source = Source(database, database.read(catalogue.get, lab.id))
+        source = SessionSource(database, database.read(catalogue.get, lab.id))
         [recording] = recordings(source, spool)
         assert [run.length for run in recording.runs] == [22 * 128, int(lab.end - lab.at) * 128]
         placed = [(e.trial.index, recording.runs.index(e.run)) for e in recording.events]

@@ -13,7 +13,7 @@ from logger.packet import Packet
 from logger.store import catalogue
 from stimulus_app.exports import decisions, runs, saving
 from stimulus_app.exports.export import exporting
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.source import SessionSource
 from tests.support.exporting import T0, Store, every, name_of, packets, read_table
 from tests.support.lab import Lab, design
 from tests.support.sample_files import known_eeg, responding_eeg, run
@@ -128,7 +128,7 @@ def test_four_times_the_signal_takes_no_more_memory(store, monkeypatch, format_n
     for session_id, count in [(1, 12), (2, 48)]:
         for n in range(count):
             store.add(packets(eeg + n, 1000, [(0, 10_000)], at=T0 + 10 * n, session=str(count)))
-        source = Source(store.database, store.database.read(catalogue.get, session_id))
+        source = SessionSource(store.database, store.database.read(catalogue.get, session_id))
         tracemalloc.start()
         with exporting(source, format_name) as export:
             assert sum(len(chunk) for file in export.files for chunk in file.chunks)

@@ -56,17 +56,17 @@ def test_coded_targets_come_out_as_codes(store):
     lab = Lab(store.database, design(stimulus=stimulus))
     lab.send(lab.packets(lab.signal()))
     lab.record()
-    found = load(store.export(name_of(lab), "npz", "out.npz")).labelled_trials()
+    found = load(store.export(name_of(lab), "npz", "out.npz"))
+    assert found.trials
     assert ["".join(map(str, code)) for code in found.codes] == codes and found.bit_rate == 30
 
 
 def test_imported_marker_trials_come_out_as_they_went_in(store, recordings):
     muse, meanings = recordings / "files" / "muse.csv", {"1": 30.0, "2": 20.0}
     assert run("import", muse, "--markers", "1=30,2=20", "--database", store.url).exit_code == 0
-    before = load(muse, markers=meanings).labelled_trials()
-    after = load(store.export("muse", "npz", "out.npz")).labelled_trials()
-    assert_array_equal(after.eeg, before.eeg)
-    assert_array_equal(after.target, before.target)
+    before, after = load(muse, markers=meanings), load(store.export("muse", "npz", "out.npz"))
+    assert_array_equal(after.labelled_trials().eeg, before.labelled_trials().eeg)
+    assert_array_equal(after.labelled_trials().target, before.labelled_trials().target)
     assert (after.frequencies, after.channels, after.fs) == ((30, 20), before.channels, 256)
 
 

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from logger.packet import Packet
 from logger.store import catalogue
 from stimulus_app.exports.export import exporting
-from stimulus_app.exports.source import Source
+from stimulus_app.exports.source import SessionSource
 from tests.support.exporting import T0, Store, read_table
 
 
@@ -36,7 +36,7 @@ def odd_packet(draw):
 def test_odd_rates_times_names_and_values_still_give_files_that_open(tmp_path_factory, sent):
     store = Store(tmp_path_factory.mktemp("store"))
     store.add(sent)
-    source, made = Source(store.database, store.database.read(catalogue.get, 1)), {}
+    source, made = SessionSource(store.database, store.database.read(catalogue.get, 1)), {}
     for format_name in ("csv", "npz", "bids"):
         with exporting(source, format_name) as export:
             made |= {path: b"".join(chunks) for path, chunks in export.files}
