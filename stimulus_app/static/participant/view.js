@@ -21,7 +21,7 @@ const BETWEEN_RUNS = {
 const BEFORE_CONSENT = {
   waiting: "The researcher will start the session.",
   running: "The session is under way, and you can join it now.",
-  paused: "The session is paused.",
+  paused: "The researcher will go on in a moment.",
   finished: "The trials are over, but there may be more.",
 };
 
@@ -64,7 +64,7 @@ export class View {
     find(".announcement").hidden = !heading;
     setText(find(".announcement h2"), heading);
     setText(find(".announcement p"), toSend ?? detail);
-    setText(find("#ended p"), toSend ?? BETWEEN_RUNS.stopped[1]);
+    setText(find("#ended p"), state.status === "stopped" ? (toSend ?? BETWEEN_RUNS.stopped[1]) : "");
   }
 
   /**
