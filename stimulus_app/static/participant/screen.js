@@ -116,7 +116,8 @@ function onState(next) {
   if (isNewSession) player.load(next.design.stimulus);
   // Putting a headband on takes longer than a phone waits before it locks.
   if (isNewSession && next.design.guided && next.status === "waiting") consent.awake.hold();
-  if (next.run?.number !== state?.run?.number) {
+  // The last trial's result may come just before the word that the run has finished, or just after.
+  if (isNewSession || (next.run?.number !== state?.run?.number && next.status !== "finished")) {
     view.forgetResult();
     withheld = null;
   }

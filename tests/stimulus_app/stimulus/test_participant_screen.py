@@ -261,6 +261,14 @@ def test_a_result_that_comes_during_another_trial_is_marked_after_it_with_its_nu
     assert wait_for(lambda: page.evaluate("marks")) == [["rest", "R", "✓ trial 7"]]
     assert page.inner_text("#result") == "Trial 7: R"
 
+    api = f"/api/v1/experiments/{session.id}"
+    name, design = (
+        shared_server.get(api).json()["session"],
+        shared_server.get(f"{api}/design").json(),
+    )
+    tell(page, type="state", session=name, design=design, status="finished", run=None)
+    assert page.text_content("#result") == "Trial 7: R"
+
 
 def test_a_following_session_asks_for_consent_again(page, shared_server):
     session = Session(shared_server, **BRISK)
