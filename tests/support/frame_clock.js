@@ -5,6 +5,57 @@ function randomNumbers(seed) {
   return () => (seed = (seed * 48271) % 2147483647) / 2147483647;
 }
 
+/**
+ * Late timers catch up in their order, each with the clocks held at the moment when it was due. So
+ * the load on the machine makes no difference to what a page shows or records.
+ */
+function punctualTimers() {
+  const trueTimeout = window.setTimeout.bind(window);
+  const [trueNow, trueDate] = [performance.now.bind(performance), Date.now];
+  const timers = new Map();
+  let lastId = 0;
+  let held = null;
+
+  function schedule(due, every, callback, id = ++lastId) {
+    timers.set(id, { id, due, every, callback });
+    trueTimeout(catchUp, Math.ceil(due - trueNow()) + 1);
+    return id;
+  }
+
+  const earliest = () => [...timers.values()].reduce((first, timer) => (timer.due < first.due ? timer : first));
+  // A timer that is only a little late sees the true time, which keeps a ping's round trip short.
+  const isLate = (timer) => trueNow() - timer.due > 50;
+
+  async function catchUp() {
+    const until = trueNow();
+    for (let next = earliest(); next.due <= until; next = earliest()) {
+      held = isLate(next) ? next.due : null;
+      if (next.every) schedule(next.due + next.every, next.every, next.callback, next.id);
+      else timers.delete(next.id);
+      try {
+        next.callback();
+      } catch (error) {
+        window.reportError(error);
+      }
+      await null; // for the microtasks that it queued
+    }
+    held = null;
+  }
+
+  performance.now = () => held ?? trueNow();
+  Date.now = () => trueDate() - (held === null ? 0 : Math.round(trueNow() - held));
+  window.setTimeout = (callback, delay = 0) => schedule(performance.now() + Math.max(delay, 1), null, callback);
+  window.setInterval = (callback, delay) => schedule(performance.now() + delay, delay, callback);
+  window.clearTimeout = window.clearInterval = (id) => timers.delete(id);
+  window.WebSocket = class extends WebSocket {
+    constructor(url) {
+      super(url);
+      this.addEventListener("message", () => isLate(earliest()) && catchUp()); // before the page hears it
+    }
+  };
+  return schedule;
+}
+
 window.emulateScreen = ({ rate, rounding = 1, drops = 0, seed = 1, realTime = false, vsync = 0 }) => {
   const random = randomNumbers(seed + 12345);
   let waiting = [];
@@ -51,15 +102,14 @@ window.emulateScreen = ({ rate, rounding = 1, drops = 0, seed = 1, realTime = fa
   });
 
   if (!realTime) return;
-  // Refreshes fall on a grid in true time, and a late timer catches up, so that the load on the
-  // machine makes no difference to what is filmed.
+  // Refreshes fall on a grid in true time.
   const origin = performance.timeOrigin;
   const period = 1000 / rate;
   time = Math.ceil((origin + performance.now()) / period) * period + vsync - origin;
-  setInterval(() => {
-    for (; time <= performance.now(); time += period) {
-      refresh();
-      if (document.querySelector("[data-target]")) emulated.film.push([(origin + time) / 1000, pixels(emulated.filmed)]);
-    }
-  }, 8);
+  const schedule = punctualTimers();
+  schedule(time, period, () => {
+    refresh();
+    if (document.querySelector("[data-target]")) emulated.film.push([(origin + time) / 1000, pixels(emulated.filmed)]);
+    time += period;
+  });
 };

@@ -57,14 +57,16 @@ class Hall:
     def packets(self, person, direction, every=1.0, delay=0.02, response=8):
         """A look at `direction` through the next round, as 4 s windows with synchronised time."""
         opens, closes = self.round
-        head, gaze = SyntheticEeg(128, seed=person, response=response), self._gaze(direction)
+        # The noise is that of a game at `START`, whenever this one is.
+        since = self.start - START
+        head, gaze = SyntheticEeg(128, seed=person, response=response), self._gaze(direction, since)
         ends = [opens + every * n for n in range(1, round((closes - opens) / every) + 1)]
         return [
             Packet(
                 device=f"band-{person}",
                 received_at=end + delay,
                 fs=128,
-                eeg=head.read(round((end - 4) * 128), 512, gaze),
+                eeg=head.read(round((end - since - 4) * 128), 512, gaze),
                 sampled_at=end - 4,
                 simulated=True,
             )
@@ -115,8 +117,9 @@ class Hall:
         own = [record for record in stored if record.packet.device == f"band-{person}"]
         return ["late" in record.verdict.findings for record in own]
 
-    def _gaze(self, direction):
-        return [Flicker(HERTZ[direction], 0, *self.round)] if direction else []
+    def _gaze(self, direction, since=0):
+        opens, closes = self.round
+        return [Flicker(HERTZ[direction], 0, opens - since, closes - since)] if direction else []
 
 
 def held_until(packets, moment):

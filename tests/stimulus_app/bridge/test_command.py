@@ -16,8 +16,9 @@ from stimulus_app.cli import flickerlab
 from stimulus_app.client import Sender, SendError
 from stimulus_app.commands import bridge as bridge_command
 from tests.support.bridging import Cable, Command, full_packets, run_bridge
+from tests.support.ports import free_port
 from tests.support.pretend_boards import Knight
-from tests.support.server import free_port, wait_for
+from tests.support.server import wait_for
 
 
 def test_the_synthetic_board_becomes_a_headband_with_all_its_channels(shared_server, tmp_path):

@@ -37,7 +37,7 @@ class Wearer:
         self._page, self._server = page, server
         self._frames = np.empty((0, 2))
         self._background = SyntheticEeg(FS, seed=3, blinks_per_minute=0)
-        self._sent = None
+        self._sent = self._began = None
 
     def send_what_was_seen(self):
         for time, colour in self._page.evaluate(LOOK):
@@ -47,7 +47,9 @@ class Wearer:
         first = self._sent or math.ceil(self._frames[0, 0] * FS)
         self._sent = math.floor(self._frames[-1, 0] * FS)
         if self._sent > first:
-            eeg = self._background.read(first, self._sent - first)
+            # The noise counts from the first cue, so that each trial has the same in every run.
+            self._began = self._began or self._page.evaluate("cues[0]?.[0]")
+            eeg = self._background.read(first - round((self._began or 0) * FS), self._sent - first)
             eeg += self._response(np.arange(first, self._sent) / FS)
             packet = {"device": "band", "fs": FS, "eeg": eeg, "sampled_at": first / FS}
             assert self._server.post("/api/v1/packets", packet | {"simulated": True}).status == 200
