@@ -17,7 +17,7 @@ from decoder.validation import Floats, check_number, check_rate, check_windows
 
 
 @dataclass(frozen=True, slots=True)
-class Window:
+class DecodedWindow:
     """One window's decision. Times are in seconds and targets in Hz."""
 
     start: float
@@ -74,13 +74,13 @@ class Decisions:
         self._usual_swing: float | None = None
         self._last: Floats | None = None
 
-    def feed(self, block: ArrayLike, clipped: bool = False) -> list[Window]:
+    def feed(self, block: ArrayLike, clipped: bool = False) -> list[DecodedWindow]:
         """Take the next (channels, samples), NaN where missing; return the windows now done.
 
         `clipped` says that the headband saw its converter at a rail.
         """
         samples = np.atleast_2d(np.asarray(block, dtype=float))
-        done: list[Window] = []
+        done: list[DecodedWindow] = []
         while samples.shape[1]:
             room = self._length - self._held
             self._pieces.append(samples[:, :room].copy())
@@ -91,7 +91,7 @@ class Decisions:
                 done += self._close_window()
         return done
 
-    def cut(self, start: float | None = None) -> list[Window]:
+    def cut(self, start: float | None = None) -> list[DecodedWindow]:
         """Say that the next block, which begins at `start` seconds, does not continue the last.
 
         A stretch shorter than a window is decoded whole; the remainder of a longer one is dropped.
@@ -102,16 +102,16 @@ class Decisions:
         self._pieces, self._held, self._clipped = [], 0, False
         return done
 
-    def finish(self) -> list[Window]:
+    def finish(self) -> list[DecodedWindow]:
         """Return the windows that remain at the end of the recording."""
         return self.cut() + self._decode_waiting()
 
-    def new_wearer(self) -> list[Window]:
+    def new_wearer(self) -> list[DecodedWindow]:
         """Finish, and forget what was learned: the next block is someone else's."""
         done, self._learning = self.finish(), Learning()
         return done
 
-    def _close_window(self) -> list[Window]:
+    def _close_window(self) -> list[DecodedWindow]:
         start = self._origin + self._offset / self._fs
         self._waiting.append((start, np.concatenate(self._pieces, axis=1), self._clipped))
         self._offset += self._held
@@ -119,7 +119,7 @@ class Decisions:
         full = len(self._waiting) * self._length * len(self._waiting[0][1]) >= BATCH_VALUES
         return self._decode_waiting() if full else []
 
-    def _decode_waiting(self) -> list[Window]:
+    def _decode_waiting(self) -> list[DecodedWindow]:
         waiting, self._waiting = self._waiting, []
         done = []
         for (_, clipped), alike in groupby(waiting, key=lambda each: (each[1].shape, each[2])):
@@ -127,7 +127,7 @@ class Decisions:
             done += self._decode(starts, check_windows(np.array(windows)), clipped)
         return done
 
-    def _decode(self, starts: Sequence[float], eeg: Floats, clipped: bool) -> list[Window]:
+    def _decode(self, starts: Sequence[float], eeg: Floats, clipped: bool) -> list[DecodedWindow]:
         setup = self._method, self._frequencies, self.lines.corrected(self._fs)
         frozen = uncalibrated(*setup) if self._frequencies and not self._adapts else None
         gated = gate(
@@ -149,7 +149,7 @@ class Decisions:
             best = self._frequencies[reading.best] if reading else None
             withheld = self.lines.withholds(self._fs, reading.best) if reading else None
             windows.append(
-                Window(
+                DecodedWindow(
                     start,
                     eeg.shape[-1] / self._fs,
                     best,

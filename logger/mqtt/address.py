@@ -16,7 +16,7 @@ _FILTER = re.compile(r"(?:(?:[^/#+\0]*|\+)/)*(?:[^/#+\0]*|\+|#)")
 
 
 @dataclass(frozen=True, slots=True)
-class Address:
+class BrokerUrl:
     host: str
     port: int
     topic_filter: str
@@ -30,7 +30,7 @@ class Address:
         return f"mqtt{'s' * self.secure}://{host}:{self.port}/{self.topic_filter}"
 
 
-def parse_address(url: str) -> Address:
+def parse_address(url: str) -> BrokerUrl:
     """Raises `ValueError`, whose message never quotes the URL, since that may hold a password."""
     parts = _URL.fullmatch(url.strip())
     if parts is None or not 0 < int(parts["port"] or 1) < 2**16:
@@ -44,7 +44,7 @@ def parse_address(url: str) -> Address:
             'In the topic filter of --mqtt, "+" must be a whole level, and "#" the whole last one.'
         )
     secure = parts["scheme"].lower() == "mqtts"
-    return Address(
+    return BrokerUrl(
         host=parts["host"].strip("[]"),
         port=int(parts["port"] or (8883 if secure else 1883)),
         topic_filter=topic_filter,

@@ -13,7 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from logger.mqtt.address import Address
+from logger.mqtt.address import BrokerUrl
 
 #: How long the broker keeps messages for a server that is away, in seconds.
 SESSION_SECONDS = 7 * 24 * 3600
@@ -40,7 +40,7 @@ class Delivery(NamedTuple):
 class Link:
     def __init__(
         self,
-        address: Address,
+        address: BrokerUrl,
         tls: ssl.SSLContext | None,
         client_id: str,
         subscription: str,

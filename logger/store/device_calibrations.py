@@ -31,7 +31,7 @@ _columns = device_calibrations.c
 CalibrationTrials: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 
-class Report(TypedDict):
+class DeviceCalibrationReport(TypedDict):
     """What a calibration was made from, and how well it does."""
 
     method: str
@@ -51,7 +51,7 @@ def offer(
     *,
     session_id: int,
     participant_id: int | None,
-    report: Report,
+    report: DeviceCalibrationReport,
 ) -> None:
     """Keep a calibration file, and make it the one that the headband fetches."""
     withdraw(connection, device_id)
@@ -83,7 +83,7 @@ def offered(connection: sa.Connection, device_id: int) -> tuple[str, bytes] | No
     return None if row is None else (row.id, row.content)
 
 
-def reports(connection: sa.Connection) -> dict[int, Report]:
+def reports(connection: sa.Connection) -> dict[int, DeviceCalibrationReport]:
     """The report and id of each calibration on offer, by headband."""
     query = sa.select(_columns.device_id, _columns.id, _columns.report).where(_columns.offered)
     return {row.device_id: row.report | {"id": row.id} for row in connection.execute(query)}

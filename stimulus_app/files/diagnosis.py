@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, islice
 from typing import NamedTuple
 
-from decoder.answer.decisions import Decisions, Window
+from decoder.answer.decisions import Decisions, DecodedWindow
 from decoder.answer.diagnosis import Diagnosis
 from decoder.answer.words import NO_SAMPLES, Obstacles
 from decoder.crosscheck import Answer, History, cross_check
@@ -42,7 +42,7 @@ class FileDiagnosis:
 
     answer: Answer
     frequencies: tuple[float, ...]
-    windows: list[Window]
+    windows: list[DecodedWindow]
     cues: list[int | None]  # for each window, the target of the trial that it lies in
     sessions: dict[str, Answer]  # filled only where there are several
     device_checks: DeviceChecks | None
@@ -182,7 +182,7 @@ def _decide(
     recording: Recording,
     stretches: Sequence[_CuedSegment],
     progress: Progress,
-) -> list[Window]:
+) -> list[DecodedWindow]:
     windows, session = [], None
     for opened, block, clipped in _blocks(recording, stretches, progress):
         if opened:
@@ -193,7 +193,7 @@ def _decide(
     return windows + decisions.finish()
 
 
-def _cues(windows: Sequence[Window], stretches: Sequence[_CuedSegment]) -> list[int | None]:
+def _cues(windows: Sequence[DecodedWindow], stretches: Sequence[_CuedSegment]) -> list[int | None]:
     starts = [stretch.start for stretch in stretches]
     return [stretches[max(0, bisect_right(starts, window.start) - 1)].cue for window in windows]
 

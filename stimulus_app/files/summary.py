@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from decoder.answer.decisions import Window
+from decoder.answer.decisions import DecodedWindow
 from decoder.checks.findings import FINDINGS, Finding
 from decoder.crosscheck import Answer
 from logger.formats import Recording
@@ -84,7 +84,7 @@ def summarise(recording: Recording, diagnosis: FileDiagnosis) -> FileSummary:
     )
 
 
-def window_decisions(windows: Iterable[Window]) -> list[WindowDecision]:
+def window_decisions(windows: Iterable[DecodedWindow]) -> list[WindowDecision]:
     """What a program is told of each window."""
     return [WindowDecision(w.start, w.best, w.decision, w.p_value) for w in windows]
 

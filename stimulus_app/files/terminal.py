@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from decoder.answer.decisions import Window
+from decoder.answer.decisions import DecodedWindow
 from stimulus_app.files.summary import FileSummary
 
 _NARROWEST, _WIDEST = 60, 100  # characters
@@ -31,7 +31,7 @@ def print_summary(name: str, summary: FileSummary) -> None:
     _print_rows([(s.name, ", ".join([s.state, *s.findings])) for s in summary.sessions])
 
 
-def print_windows(windows: Sequence[Window]) -> None:
+def print_windows(windows: Sequence[DecodedWindow]) -> None:
     """A line for each window."""
     click.secho(f"\n{'Start (s)':>9}{'Best':>9}{'Decision':>10}{'p':>10}  Findings", dim=True)
     for window in windows:

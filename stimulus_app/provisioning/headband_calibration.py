@@ -12,7 +12,7 @@ from decoder.checks.gate import uncalibrated
 from logger import calibration_file
 from logger.store import experiments, trials
 from logger.store.database import Connection, Database
-from logger.store.device_calibrations import Report
+from logger.store.device_calibrations import DeviceCalibrationReport
 from logger.store.trials import Trial
 from stimulus_app.experiments.decoding.calibration import held_out_hits, note_of_refusals
 from stimulus_app.experiments.decoding.windows import Window, cued_windows
@@ -36,7 +36,7 @@ class Made(NamedTuple):
     content: bytes
     session_id: int
     participant_id: int | None
-    report: Report
+    report: DeviceCalibrationReport
 
 
 def make(database: Database, device_id: int, method: str) -> Made:
@@ -47,7 +47,7 @@ def make(database: Database, device_id: int, method: str) -> Made:
     samples = min(samples, _MOST_SAMPLES // (targets * _FEWEST_TRIALS))
     count = min(available, _MOST_TRIALS, _MOST_SAMPLES // (targets * samples))
     repeats = repeats[..., :samples]
-    report: Report = {
+    report: DeviceCalibrationReport = {
         "method": method,
         "frequencies": frequencies,
         "trials": count,

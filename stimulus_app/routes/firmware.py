@@ -165,7 +165,7 @@ def _require_installed(device_id: int) -> None:
 
 
 def _view(
-    headband: installations.Installation, report: device_calibrations.Report | None
+    headband: installations.Installation, report: device_calibrations.DeviceCalibrationReport | None
 ) -> dict[str, object]:
     return {
         "id": headband.device_id,
