@@ -13,7 +13,7 @@ from logger import formats
 from logger.extras import missing_extra
 from logger.formats.recording import Marker
 from logger.formats.through_mne import is_in_volts
-from stimulus_app.files.labelled import trials_of
+from stimulus_app.files.labelled import labelled_trials
 
 
 class Recording:
@@ -62,7 +62,7 @@ class Recording:
 
     def trials(self) -> decoder.Trials:
         """The labelled trials, cut to one length, for `evaluate`, `compare` or a model's `fit`."""
-        return trials_of(self._whole, self._whole.labelled_trials(), self._whole.format)
+        return labelled_trials(self._whole, self._whole.format)
 
     def to_mne(self) -> Any:
         """MNE's Raw, with the markers as annotations; or Epochs, if it came cut into equal trials.

@@ -2,10 +2,9 @@
 
 from logger.formats.opening import open_recording
 from logger.formats.options import MissingOption, ReadOptions, RecordingError
-from logger.formats.recording import LabelledTrials, Recording
+from logger.formats.recording import Recording
 
 __all__ = [
-    "LabelledTrials",
     "MissingOption",
     "ReadOptions",
     "Recording",

@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,14 @@ from logger.formats.markers import (
     place_events,
 )
 from logger.formats.options import RecordingError, check_rate, quoted
-from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed, without_holes
+from logger.formats.recording import (
+    LeftOut,
+    Marker,
+    Recording,
+    listed,
+    segments_of,
+    without_holes,
+)
 from logger.formats.source import Source
 from logger.packet import Samples
 
@@ -87,11 +94,8 @@ def read_edf(source: Source) -> Recording:
     # Annotations follow the header's clock, even when the user corrects the rate.
     stretch = samples / file.record_seconds / fs
     breaks, annotations = _annotations(source, file)
-    segments = [
-        Segment(first * samples, (end - first) * samples, (time - breaks[0][1]) * stretch)
-        for (first, time), (end, _) in pairwise([*breaks, (file.records, 0.0)])
-    ]
-    origin = breaks[0][1] * stretch
+    runs = [(record * samples, time * stretch) for record, time in breaks]
+    segments, origin = segments_of(runs, file.records * samples, fs), runs[0][1]
     events, holes = [], []
     for time, text, lasts in annotations:
         if text.casefold().startswith(_GAP_ANNOTATIONS):

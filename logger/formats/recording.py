@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from logger.formats.options import MissingOption, RecordingError, quoted
+from logger.formats.options import quoted
 from logger.packet import Packet, Samples, Unit, frequency_key
-
-_MAX_TRIAL_VALUES = 2**27  # 1 GB of float64: trials are the one thing held in memory whole
 
 
 class Segment(NamedTuple):
@@ -50,18 +48,6 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LabelledTrials:
-    """A recording's trials in memory, cut to one length."""
-
-    eeg: Samples  # (trials, channels, samples), finite
-    target: NDArray[np.int64]
-    block: NDArray[np.int64]
-    numbers: NDArray[np.int64]  # each one's place among all the file's trials, from 1
-    onset: Samples | None  # seconds; None where the file holds trials that were already cut
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
     """An open file. It can be read until the `open_recording` block ends."""
 
@@ -88,7 +74,6 @@ class Recording:
     rate_measured: bool = False  # the file's own timestamps bear `fs` out, so it is not in doubt
     lost: int = 0  # samples that a counter shows missing: bridged if few, else between segments
     bridged: Sequence[int] = ()  # in order: the samples that stand in for lost ones
-    repeated: int = 0  # rows that were in the file again, and were read once
     clipped: Sequence[range] = ()  # in order: the samples of packets that reported a rail
     left_out: tuple[LeftOut, ...] = ()  # the columns or signals that are not among `channels`
     notes: tuple[str, ...] = ()  # what was left out, repaired or taken on trust
@@ -119,53 +104,6 @@ class Recording:
         counts = Counter(marker.label for marker in self.markers)
         return {label: counts[label] for label in sorted(counts, key=lambda s: (len(s), s))}
 
-    def labelled_trials(self) -> LabelledTrials:
-        """Load the trials, cut to one length. Trials with gaps are left out, with a note."""
-        if not self.trials:
-            raise self._why_no_trials()
-        lengths = np.array([trial.length for trial in self.trials])
-        length = common_length(lengths)
-        trials = [trial for trial in self.trials if trial.length >= length]
-        if len(trials) * len(self.channels) * length > _MAX_TRIAL_VALUES:
-            raise RecordingError(
-                "The trials would take over 1 GB of memory; choose fewer channels with --channels."
-            )
-        eeg = np.stack([self.read(trial.first, length) for trial in trials])
-        missing = np.isnan(eeg)
-        eeg[:, missing.all(axis=(0, 2))] = 0  # An empty channel costs no trial: it is flat.
-        whole = ~np.isnan(eeg).any(axis=(1, 2))
-        if not whole.any():
-            raise RecordingError(
-                "Every trial has a gap in it; leave out the channel at fault with --channels."
-            )
-        numbers = np.flatnonzero(lengths >= length)[whole] + 1
-        left_out = np.setdiff1d(np.arange(len(lengths)) + 1, numbers).tolist()
-        note = (
-            f"{len(left_out)} of {len(self.trials)} trials were left out for gaps or being short: "
-            f"number {', '.join(map(str, left_out[:12]))}{' and more' * (len(left_out) > 12)}."
-        )
-        onset = np.array([self.time_of(trial.first) for trial in trials])[whole]
-        return LabelledTrials(
-            eeg=eeg[whole],
-            target=np.array([trial.target for trial in trials], dtype=np.int64)[whole],
-            block=np.array([trial.block for trial in trials], dtype=np.int64)[whole],
-            numbers=numbers,
-            onset=None if self.is_epoched else onset,
-            notes=(note,) if left_out else (),
-        )
-
-    def _why_no_trials(self) -> RecordingError:
-        if not self.markers:
-            return RecordingError(
-                "The file does not say what the person looked at; give a trial NPZ file, "
-                "or a recording with markers (in the file, or in a table named by --events)."
-            )
-        return MissingOption(
-            "markers",
-            f"The file has the markers {listed(list(self.marker_counts()))}; "
-            "say what each means, as in --markers 1=30,2=20.",
-        )
-
 
 def repeat_numbers(targets: Iterable[int]) -> list[int]:
     """For each trial, how many before it had the same target."""
@@ -185,6 +123,16 @@ def common_length(lengths: ArrayLike) -> int:
     """What to cut trials to. A few short ones, such as the last, must not shorten the others."""
     samples = np.asarray(lengths)
     return int(samples[samples >= 0.9 * np.median(samples)].min())
+
+
+def segments_of(runs: Sequence[tuple[int, float]], samples: int, fs: float) -> list[Segment]:
+    """Unbroken runs, each as (first sample, seconds). If the clock went back, one follows on."""
+    segments, shift, end = [], -runs[0][1], 0.0
+    for (first, time), (following, _) in itertools.pairwise([*runs, (samples, 0.0)]):
+        shift = max(shift, end - time)
+        segments.append(Segment(first, following - first, time + shift))
+        end = time + shift + (following - first) / fs
+    return segments
 
 
 def without_holes(

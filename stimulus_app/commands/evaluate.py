@@ -12,7 +12,7 @@ from rich.table import Table
 
 import decoder
 from decoder.evaluation.cautions import SERIOUS
-from logger.formats import ReadOptions
+from logger.formats import ReadOptions, RecordingError
 from stimulus_app.files.command_options import (
     check_report_path,
     opened,
@@ -21,7 +21,7 @@ from stimulus_app.files.command_options import (
     report_option,
     write_report,
 )
-from stimulus_app.files.labelled import trials_of
+from stimulus_app.files.labelled import labelled_trials
 from stimulus_app.reports.evaluation import evaluation_report
 from stimulus_app.reports.evaluation_summary import COLUMNS, Summary, describe, row, span
 from stimulus_app.reports.page import p_value, percent
@@ -111,13 +111,12 @@ def command(
 def _load(path: Path, name: str, options: ReadOptions) -> tuple[decoder.Trials, bool]:
     """A file's trials, and whether they are simulated."""
     with opened(path, options) as recording:
-        found = recording.labelled_trials()
-    for note in found.notes:
-        click.echo(f"{name}: {note}", err=True)
-    try:
-        trials = trials_of(recording, found, name)
-    except ValueError as error:
-        raise click.ClickException(f"{name}: {error}") from error
+        try:
+            trials = labelled_trials(
+                recording, name, lambda note: click.echo(f"{name}: {note}", err=True)
+            )
+        except RecordingError as error:
+            raise click.ClickException(f"{name}: {error}") from error
     return trials, recording.simulated
 
 

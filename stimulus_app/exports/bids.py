@@ -10,7 +10,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import IO
 
 import msgspec
 import numpy as np
@@ -69,9 +68,9 @@ class _Subject:
     scans: list[tuple[str, str]] = field(default_factory=list)  # file and time
 
 
-def files(source: SessionSource, spool: IO[bytes]) -> Iterator[File]:
+def files(source: SessionSource) -> Iterator[File]:
     subjects: dict[tuple[str, int], _Subject] = {}
-    for recording in recordings(source, spool):
+    for recording in recordings(source):
         wearer, headband = recording.wearer, recording.headband
         key = ("participant", wearer.id) if wearer else ("headband", headband.id)
         subject = subjects.setdefault(key, _Subject(f"sub-{len(subjects) + 1:02}"))

@@ -4,7 +4,6 @@ import io
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +20,10 @@ VERSION = 1
 _Arrays = dict[str, ArrayLike | None]  # by name; those that are None are not written
 
 
-def files(source: SessionSource, spool: IO[bytes]) -> Iterator[File]:
+def files(source: SessionSource) -> Iterator[File]:
     """People never share a file, since `evaluate` calibrates each file by itself."""
     taken: set[str] = set()
-    for recording in recordings(source, spool):
+    for recording in recordings(source):
         archives = _trial_files(source, recording)
         kind = "trials" if archives else "continuous"
         stem = f"{safe_name(recording.headband.name, 'headband')}-{kind}"

@@ -4,7 +4,7 @@ import bisect
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from logger.packet import Packet
 from logger.store import clock_steps
@@ -47,11 +47,11 @@ class WearerSignal:
         return self.headband.simulated or bool(self.wearer and self.wearer.simulated)
 
 
-def recordings(source: SessionSource, spool: IO[bytes]) -> Iterator[WearerSignal]:
+def recordings(source: SessionSource) -> Iterator[WearerSignal]:
     """Each headband is read only once those before it have been taken."""
     silent = []
     for headband in source.headbands:
-        found = _recorded_by(source, headband, spool)
+        found = _recorded_by(source, headband)
         if not found:
             silent.append(headband)
         yield from found
@@ -63,16 +63,14 @@ def recordings(source: SessionSource, spool: IO[bytes]) -> Iterator[WearerSignal
     source.notes += [f'"{headband.name}" sent no samples, and is left out.' for headband in silent]
 
 
-def _recorded_by(
-    source: SessionSource, headband: ExportedHeadband, spool: IO[bytes]
-) -> list[WearerSignal]:
+def _recorded_by(source: SessionSource, headband: ExportedHeadband) -> list[WearerSignal]:
     """Where the clock was set back, the same times come twice: each side has runs of its own."""
     shown = source.trials(headband)
     found: dict[int | None, WearerSignal] = {}
     placed = 0
     for side in source.store.read(clock_steps.sides, source.session.id, headband.id):
         own = [trial for trial in shown if trial.id in side.trials]
-        for key, part in _recorded_in(source, headband, side.packets, own, spool).items():
+        for key, part in _recorded_in(source, headband, side.packets, own).items():
             placed += _place(part, own)
             if (whole := found.setdefault(key, part)) is not part:
                 whole.runs += part.runs
@@ -87,11 +85,7 @@ def _recorded_by(
 
 
 def _recorded_in(
-    source: SessionSource,
-    headband: ExportedHeadband,
-    ids: range,
-    shown: Sequence[Trial],
-    spool: IO[bytes],
+    source: SessionSource, headband: ExportedHeadband, ids: range, shown: Sequence[Trial]
 ) -> dict[int | None, WearerSignal]:
     """By the wearer's id, from the packets with these `ids`."""
     wearer_at, stored = (
@@ -106,7 +100,7 @@ def _recorded_in(
         recording.frequencies = recording.frequencies or first.own_frequencies or ()
         # A packet that carries a cue is a trial, so it stays a stretch of its own.
         for stretch in stitch(itertools.chain([first], group), 0 if cue else _PIECE_SECONDS):
-            run = _run_for(recording, stretch, shown, spool)
+            run = _run_for(source, recording, stretch, shown)
             piece = run.append(stretch)
             if first.stock_chain and stretch.fs == first.fs:
                 recording.filtered.add(run.form)
@@ -117,7 +111,7 @@ def _recorded_in(
 
 
 def _run_for(
-    recording: WearerSignal, stretch: Stretch, shown: Sequence[Trial], spool: IO[bytes]
+    source: SessionSource, recording: WearerSignal, stretch: Stretch, shown: Sequence[Trial]
 ) -> SignalRun:
     """The run that a stretch goes into. A full one ends between two trials if it can."""
     if recording.runs and (run := recording.runs[-1]).takes(stretch):
@@ -126,7 +120,7 @@ def _run_for(
         in_trial = last is not None and stretch.start < last.onset + last.duration + _AFTER_TRIAL
         if run.fullness < (2 if in_trial else 1):
             return run
-    recording.runs.append(SignalRun(SampleForm.of(stretch), spool))
+    recording.runs.append(SignalRun(SampleForm.of(stretch), source.spool()))
     return recording.runs[-1]
 
 

@@ -1,8 +1,11 @@
 """A session as every format reads it: a headband at a time, and a page of packets at a time."""
 
 import bisect
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from typing import IO
 
 from logger.formats.recording import listed
 from logger.store import catalogue, experiments, exporting, imports, records, trials
@@ -43,11 +46,23 @@ class SessionSource:
         self.design = parse_design(experiment.design) if experiment else None
         self.trial_file = store.read(imports.trial_file, session.id)
         self._progress, self._done = progress, 0
+        self._spool: IO[bytes] | None = None
 
     @cached_property
     def simulated(self) -> bool:
         """Whether any of the headbands is."""
         return any(headband.simulated for headband in self.headbands)
+
+    def spool(self) -> IO[bytes]:
+        """A file in which samples can wait. The formats that ask for none work on a full disk."""
+        self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
+        return self._spool
+
+    def close(self) -> None:
+        """Delete the spool."""
+        if self._spool:
+            with suppress(OSError):  # On a full disk, closing tries the failed write once more.
+                self._spool.close()
 
     def trials(self, headband: ExportedHeadband) -> list[trials.Trial]:
         return self.store.read(trials.in_session, self.session.id, device_id=headband.id)

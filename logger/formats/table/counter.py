@@ -8,6 +8,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,13 @@ class Mended:
 
     spool: Spool
     lost: int = 0
-    repeated: int = 0
     breaks: dict[int, int] = field(default_factory=dict)  # row -> samples lost just before it
     bridged: "array[int]" = field(default_factory=lambda: array("q"))  # the rows put in
+
+    def runs(self, fs: float) -> list[tuple[int, float]]:
+        """The first row of each unbroken run, and its time in seconds by the counter."""
+        lost = accumulate(self.breaks.values(), initial=0)
+        return [(row, (row + n) / fs) for row, n in zip([0, *self.breaks], lost, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -80,9 +85,9 @@ def mend_rows(source: Source, spool: Spool, places: ColumnPlaces) -> Mended:
     blocks = _with_last_row(mended.spool)
     if way is None or not any(_uneven_rows(way, block[way.column]).size for _, block in blocks):
         return mended
-    before = mended.repeated
+    before = mended.spool.rows
     _drop_repeats(source, mended, places, way)
-    if again := mended.repeated - before:
+    if again := before - mended.spool.rows:
         source.note(f"{again:,} rows repeat earlier ones, by the counter, and were read once.")
     _bridge_losses(source, mended, places, way)
     if mended.lost:
@@ -129,7 +134,6 @@ def _drop_copies(source: Source, mended: Mended, places: ColumnPlaces, copies: i
         again = _same_as_last(block[[keys[0], *places.eeg]])
         again &= ~_is_marked_anew(block[places.markers])
         kept.append(block[:, ~again].T[bool(first) :])
-    mended.repeated += mended.spool.rows - kept.rows
     mended.spool = kept
     source.note(f"{said}, and was read once.")
 
@@ -205,7 +209,6 @@ def _drop_repeats(source: Source, mended: Mended, places: ColumnPlaces, way: _Co
                 repeats_until = origin + at + length
                 again[origin + at - first : repeats_until - first] = True
         kept.append(block[:, ~again].T)
-    mended.repeated += spool.rows - kept.rows
     mended.spool = kept
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +15,15 @@ from logger.formats.markers import (
     place_events,
 )
 from logger.formats.options import RecordingError
-from logger.formats.recording import LeftOut, Marker, Recording, Segment, listed, numbered_channels
+from logger.formats.recording import (
+    LeftOut,
+    Marker,
+    Recording,
+    Segment,
+    listed,
+    numbered_channels,
+    segments_of,
+)
 from logger.formats.source import Source, Spool
 from logger.formats.table.cells import parse_clock
 from logger.formats.table.columns import Cells, Column, columns_by_name, settle_by_values
@@ -93,10 +101,8 @@ def _read(source: Source, layout: Layout, blocks: _Blocks, declared: float | Non
     spool = table.spool = mended.spool
     timing = _timing(source, table, maker, mended)
     rate = choose_rate(source, declared, maker.rates, timing)
-    if timing and not rate.conflict:
-        segments = timing.segments(spool.rows, rate.fs)
-    else:
-        segments = _counted_segments(mended, rate.fs)
+    runs = timing.runs if timing and not rate.conflict else mended.runs(rate.fs)
+    segments = segments_of(runs, spool.rows, rate.fs)
     used = {table.columns[place].place for place in eeg}
     return Recording(
         fs=rate.fs,
@@ -111,7 +117,6 @@ def _read(source: Source, layout: Layout, blocks: _Blocks, declared: float | Non
         rate_measured=timing is not None and rate.is_measured,
         lost=mended.lost,
         bridged=mended.bridged,
-        repeated=mended.repeated,
         left_out=tuple(
             LeftOut(distinct_names([column.title])[0], column.reason)
             for column in columns
@@ -237,15 +242,6 @@ def _timing(source: Source, table: _Table, maker: Maker, mended: Mended) -> Time
     if too_slow:
         source.note(f"{too_slow} by its times, which --fs overrides.")
     return None
-
-
-def _counted_segments(mended: Mended, fs: float) -> list[Segment]:
-    """The unbroken runs of a table whose only clock is its counter."""
-    segments, lost = [], 0
-    for first, end in pairwise([0, *mended.breaks, mended.spool.rows]):
-        lost += mended.breaks.get(first, 0)
-        segments.append(Segment(first, end - first, (first + lost) / fs))
-    return segments
 
 
 def _markers(

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from logger.formats.channels import name_words
 from logger.formats.options import MAX_RATE, MIN_RATE, RecordingError, check_rate
-from logger.formats.recording import Segment
 from logger.formats.source import Source
 from logger.packet import Samples
 
@@ -46,16 +45,6 @@ class TimeColumn:
     uncertainty: float  # Hz; rates this close cannot be told apart
     unit: float  # seconds for each step of 1 in the column
     runs: list[tuple[int, float]]  # the first row of each unbroken run, and its time in seconds
-
-    def segments(self, rows: int, fs: float) -> list[Segment]:
-        """The runs as segments. Where the clock went back, one follows the other."""
-        segments: list[Segment] = []
-        shift, end = -self.runs[0][1], 0.0
-        for (first, time), (following, _) in pairwise([*self.runs, (rows, 0.0)]):
-            shift = max(shift, end - time)
-            segments.append(Segment(first, following - first, time + shift))
-            end = time + shift + (following - first) / fs
-        return segments
 
 
 class Rate(NamedTuple):

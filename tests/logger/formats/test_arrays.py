@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from logger.formats import MissingOption
+from stimulus_app.files.labelled import labelled_trials
 from tests.support.foreign_files import cell, matlab, npy, saved
 from tests.support.sample_files import NAMES, known_eeg, load, load_text, refusal, samples_of
 
@@ -105,7 +106,7 @@ def test_epochs_that_eeglabio_wrote_keep_their_events(tmp_path):
     trials, events = np.stack(np.split(EEG, 4, axis=1)), [[250 * n, 0, 1 + n % 2] for n in range(4)]
     path = str(tmp_path / "a.set")
     export_set(path, trials * 1e-6, 250, np.array(events), 0, 0.996, list(NAMES), {"a": 1, "b": 2})
-    found = load(path, markers={"a": 8, "b": 12}).labelled_trials()
+    found = labelled_trials(load(path, markers={"a": 8, "b": 12}))
     assert found.target.tolist() == [0, 1, 0, 1]
     assert_allclose(found.eeg[..., :200], trials[..., :200], rtol=1e-5)
 
@@ -157,7 +158,7 @@ def test_four_axes_are_asked_for_and_then_give_targets_and_blocks(tmp_path):
     axes = ("target", "channel", "sample", "block")
     assert read(axes=axes).option == "frequencies"
     recording = load_text(tmp_path, npy(array), fs=64, axes=axes, frequencies=(15, 8, 12))
-    found = recording.labelled_trials()
+    found = labelled_trials(recording)
     assert recording.frequencies == (15, 8, 12)
     assert_array_equal(found.eeg, array[found.target, :, :, found.block])
     assert len(found.eeg) == 12
@@ -170,7 +171,7 @@ def test_betas_own_lists_settle_its_axes(tmp_path):
     info = {"freqs": hertz, "phases": phases, "chan": table, "srate": 250, "age": 20}
     content = matlab({"data": {"EEG": array, "suppl_info": info}})
     recording = load_text(tmp_path, content, frequencies=tuple(sorted(hertz)))
-    found = recording.labelled_trials()
+    found = labelled_trials(recording)
     own = [hertz.index(recording.frequencies[target]) for target in found.target]
     assert recording.channels == NAMES
     assert_array_equal(found.eeg, array[:, :, found.block, own].transpose(2, 0, 1))
@@ -192,7 +193,7 @@ def test_trials_take_their_labels_from_an_array_beside_them(tmp_path):
     options = {"fs": 250, "frequencies": (8, 12)}
     beside = load_text(tmp_path, npy(trials), marker_column="labels.npy", **options)
     within = load_text(tmp_path, matlab({"X": trials.T, "y": [12, 8, 8, 12, 12]}), **options)
-    for found in (beside.labelled_trials(), within.labelled_trials()):
+    for found in (labelled_trials(beside), labelled_trials(within)):
         assert found.target.tolist() == [1, 0, 0, 1, 1]
         assert_array_equal(found.eeg, trials)
 

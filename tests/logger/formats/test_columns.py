@@ -38,7 +38,7 @@ def test_what_follows_a_loss_keeps_its_time(tmp_path_factory, way, losses):
 @pytest.mark.parametrize("rows", [np.repeat(N, 2), np.r_[:700, 650:1500, 1250:2000]])
 def test_repeated_rows_are_read_once_and_are_no_loss(tmp_path, rows):
     recording = read(tmp_path, rows, counter=N % 256)
-    assert (recording.lost, recording.repeated) == (0, len(rows) - len(N))
+    assert (recording.lost, recording.samples) == (0, len(N))
     assert_array_equal(samples_of(recording), EEG)
     assert "read once" in recording.notes[0]
 

@@ -18,6 +18,7 @@ from logger.formats import ReadOptions, RecordingError
 from logger.formats.arrays.reader import read_arrays
 from logger.formats.opening import opened_by
 from logger.formats.recognising import read_any
+from stimulus_app.files.labelled import labelled_trials
 from tests.support import foreign_files as foreign
 from tests.support.foreign_files import saved
 from tests.support.sample_files import known_eeg, load_text, samples_of, table_text, timed_columns
@@ -91,7 +92,7 @@ def check_outcome(folder, content, options, read=read_any):
                 assert np.isfinite(start)
                 assert not np.isinf(eeg).any()
             with suppress(RecordingError):
-                assert np.isfinite(recording.labelled_trials().eeg).all()
+                assert np.isfinite(labelled_trials(recording).eeg).all()
     except RecordingError as error:
         assert "\n" not in str(error)
         assert 20 < len(str(error)) < 1000

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from logger.formats import MissingOption, RecordingError
 from logger.formats.options import parse_frequencies, parse_markers
+from stimulus_app.files.labelled import labelled_trials
 from tests.support.sample_files import known_eeg, load_text, refusal, table_text, timed_columns
 
 EEG = known_eeg(4000)
@@ -25,7 +26,7 @@ def spans(recording):
 def test_each_marker_starts_a_trial_that_lasts_until_the_next(tmp_path):
     table = marked({500: "1", 1500: "2.0", 2500: "1"})
     recording = load_text(tmp_path, table, markers=MEANINGS)
-    trials = recording.labelled_trials()
+    trials = labelled_trials(recording)
     assert (recording.frequencies, trials.target.tolist()) == ((30, 20), [0, 1, 0])
     assert trials.block.tolist() == [0, 0, 1]
     assert_array_equal(trials.eeg, [EEG[:, 500:1500], EEG[:, 1500:2500], EEG[:, 2500:3500]])
@@ -55,15 +56,16 @@ def test_the_trial_length_and_the_order_of_the_targets_can_be_given(tmp_path):
 
 def test_unexplained_markers_are_listed_in_the_request_for_their_meaning(tmp_path):
     with pytest.raises(MissingOption, match=r"'7', '9'.*--markers"):
-        load_text(tmp_path, marked({500: "7", 1500: "9"})).labelled_trials()
+        labelled_trials(load_text(tmp_path, marked({500: "7", 1500: "9"})))
     assert "'7', '9'" in refusal(tmp_path, marked({500: "7", 1500: "9"}), markers=MEANINGS)
 
 
 def test_a_trial_with_a_gap_is_left_out_and_counted(tmp_path):
     table = marked({500: "1", 1500: "2", 2500: "1"}).replace(f",{EEG[0, 1600]},", ",,")
-    trials = load_text(tmp_path, table, markers=MEANINGS).labelled_trials()
+    notes = []
+    trials = labelled_trials(load_text(tmp_path, table, markers=MEANINGS), note=notes.append)
     assert trials.target.tolist() == [0, 0]
-    assert trials.notes[0].startswith("1 of 3 trials")
+    assert notes[0].startswith("1 of 3 trials")
 
 
 def test_markers_on_rows_of_their_own_are_placed_by_time(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from logger.formats import MissingOption
+from stimulus_app.files.labelled import labelled_trials
 from tests.support.sample_files import known_eeg, load, load_text, refusal, samples_of
 
 TRIALS = known_eeg(300, 12).reshape(4, 3, 300)
@@ -23,7 +24,7 @@ def archive(**changes):
 def test_real_trial_files_give_what_numpy_loads(recordings, name):
     path = recordings / f"trials/{name}.npz"
     recording, expected = load(path), np.load(path)
-    found = vars(recording) | vars(recording.labelled_trials()) | {"start": recording.skip}
+    found = vars(recording) | vars(labelled_trials(recording))
     for key in expected:
         assert_array_equal(found[key], expected[key])
 
@@ -31,7 +32,7 @@ def test_real_trial_files_give_what_numpy_loads(recordings, name):
 @pytest.mark.parametrize("eeg", [TRIALS, np.asfortranarray(TRIALS), TRIALS.astype(">f8")])
 def test_any_memory_order_gives_the_same_trials(tmp_path, eeg):
     recording = load_text(tmp_path, archive(eeg=eeg))
-    assert_array_equal(recording.labelled_trials().eeg, TRIALS)
+    assert_array_equal(labelled_trials(recording).eeg, TRIALS)
     assert [segment.length for segment in recording.segments] == [300] * 4
 
 
@@ -43,7 +44,7 @@ def test_a_continuous_recording_needs_only_samples_and_a_rate(tmp_path):
 
 
 def test_labels_follow_their_frequencies_when_those_are_given_in_another_order(tmp_path):
-    trials = load_text(tmp_path, archive(), frequencies=(10.0, 7.0)).labelled_trials()
+    trials = labelled_trials(load_text(tmp_path, archive(), frequencies=(10.0, 7.0)))
     assert trials.target.tolist() == [1, 0, -1, 1]
 
 
@@ -92,4 +93,4 @@ def test_a_cut_off_archive_is_refused(tmp_path):
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_one_channels_trials_need_no_axis_for_the_channel(tmp_path, order):
     np.savez(tmp_path / "a.npz", **LAYOUT | {"eeg": TRIALS[:, 0].copy(order)})
-    assert_array_equal(load(tmp_path / "a.npz").labelled_trials().eeg, TRIALS[:, :1])
+    assert_array_equal(labelled_trials(load(tmp_path / "a.npz")).eeg, TRIALS[:, :1])

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from logger.formats import through_mne
+from stimulus_app.files.labelled import labelled_trials
 from tests.support.foreign_files import brainvision, gdf, mne_raw, zipped
 from tests.support.sample_files import NAMES, known_eeg, load, load_text, refusal, samples_of
 
@@ -39,7 +40,7 @@ def test_fif_epochs_start_at_their_events_and_an_average_is_refused(tmp_path):
     events, raw = np.array([[100, 0, 2], [600, 0, 1]]), mne_raw(EEG, 250, NAMES)
     epochs = mne.Epochs(raw, events, {"a": 1, "b": 2}, -0.2, 0.996, None, verbose="error")
     epochs.save(tmp_path / "a-epo.fif", verbose="error")
-    found = load(tmp_path / "a-epo.fif", markers={"a": 8, "b": 12}).labelled_trials()
+    found = labelled_trials(load(tmp_path / "a-epo.fif", markers={"a": 8, "b": 12}))
     assert found.target.tolist() == [1, 0]
     assert_allclose(found.eeg, [EEG[:, 100:350], EEG[:, 600:850]], rtol=1e-6)
     epochs.average().save(tmp_path / "a-ave.fif", verbose="error")

@@ -2,7 +2,7 @@
 
 import math
 import sys
-import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -214,9 +214,9 @@ def test_packets_from_the_two_sides_of_a_step_back_never_share_a_window(database
     assert [(j.seconds, j.phase_locked) for j in lab.judgements] == [(4, True)] * 6
     assert lab.results["reference"]["correct"] == 6
 
-    with tempfile.TemporaryFile() as spool:
-        source = SessionSource(database, database.read(catalogue.get, lab.id))
-        [recording] = recordings(source, spool)
+    source = SessionSource(database, database.read(catalogue.get, lab.id))
+    with closing(source):
+        [recording] = recordings(source)
         assert [run.length for run in recording.runs] == [22 * 128, int(lab.end - lab.at) * 128]
         placed = [(e.trial.index, recording.runs.index(e.run)) for e in recording.events]
         assert placed == [(0, 0), (1, 0), (2, 0), (3, 1), (4, 1), (5, 1)]

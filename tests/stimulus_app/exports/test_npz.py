@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import decoder
 from logger import wire
+from stimulus_app.files.labelled import labelled_trials
 from tests.support.exporting import T0, Store, every, marks, name_of, packets, read_bids
 from tests.support.lab import Lab, design
 from tests.support.sample_files import known_eeg, load, responding_eeg, run
@@ -65,8 +66,8 @@ def test_imported_marker_trials_come_out_as_they_went_in(store, recordings):
     muse, meanings = recordings / "files" / "muse.csv", {"1": 30.0, "2": 20.0}
     assert run("import", muse, "--markers", "1=30,2=20", "--database", store.url).exit_code == 0
     before, after = load(muse, markers=meanings), load(store.export("muse", "npz", "out.npz"))
-    assert_array_equal(after.labelled_trials().eeg, before.labelled_trials().eeg)
-    assert_array_equal(after.labelled_trials().target, before.labelled_trials().target)
+    assert_array_equal(labelled_trials(after).eeg, labelled_trials(before).eeg)
+    assert_array_equal(labelled_trials(after).target, labelled_trials(before).target)
     assert (after.frequencies, after.channels, after.fs) == ((30, 20), before.channels, 256)
 
 
