@@ -10,14 +10,18 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
+
+import msgspec
 
 from decoder.commands import DECISIONS_PER_SYMBOL
 from logger.packet import Packet
 from stimulus_app.bridge.amplifier import Block, BridgeError, from_extra
 from stimulus_app.bridge.packets import Options, Outgoing, Packer
 from stimulus_app.client import Sender, SendError
+from stimulus_app.experiments.results import ListedTrial
 from stimulus_app.experiments.screen_states import ScheduledRun
+from stimulus_app.experiments.views import ParticipantView
 from stimulus_app.simulation.rehearsal.amplifiers import through_playback, through_serial_port
 from stimulus_app.simulation.rehearsal.head import Head
 from stimulus_app.simulation.rehearsal.screen import SimulatedScreen
@@ -75,9 +79,9 @@ class Rehearsal:
 
     def _name_targets(self) -> tuple[str, str]:
         trials = self._show_trials()
-        named = [trial["judgement"]["reference_best"] for trial in trials]
+        named = [trial.judgement.reference_best if trial.judgement else None for trial in trials]
         return (
-            " ".join(self._labels[trial["cue"]] for trial in trials),
+            " ".join(self._labels[trial.cue or 0] for trial in trials),
             " ".join("?" if target is None else self._labels[target] for target in named),
         )
 
@@ -101,7 +105,7 @@ class Rehearsal:
             self._await(lambda: len(self._participant()["message"] or "") > len(message), "spell")
         return self._participant()["message"] or ""
 
-    def _show_trials(self) -> list[Any]:
+    def _show_trials(self) -> list[ListedTrial]:
         """The trials as the API gives them, once all are judged."""
         run, head = self._begin("start"), Head(self._stimulus)
         for trial in run.trials:
@@ -110,9 +114,10 @@ class Rehearsal:
         self._say(f"Showing {len(run.trials)} cued trials.")
         self._play(run, head)
 
-        def judged() -> list[Any] | None:
-            trials = self._server.get(f"{self._path}/results")["trials"]
-            return trials if sum(bool(t["judgement"]) for t in trials) == len(run.trials) else None
+        def judged() -> list[ListedTrial] | None:
+            listed = self._server.get(f"{self._path}/results")["trials"]
+            trials = msgspec.convert(listed, list[ListedTrial])
+            return trials if sum(bool(t.judgement) for t in trials) == len(run.trials) else None
 
         return self._await(judged, "judge the trials")
 
@@ -155,7 +160,7 @@ class Rehearsal:
     def _control(self, action: str) -> None:
         self._server.post(f"{self._path}/control", {"action": action})
 
-    def _participant(self) -> Any:
+    def _participant(self) -> ParticipantView:
         return self._server.get(self._path)["participants"][0]
 
     def _await(self, condition: Callable[[], T | None], what: str) -> T:
