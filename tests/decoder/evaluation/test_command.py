@@ -1,6 +1,7 @@
 """`flickerlab evaluate` as a researcher runs it."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -121,3 +122,10 @@ def test_the_report_stands_alone_fits_a_phone_and_keeps_names_as_text(tmp_path, 
         assert page.get_by_role("img", name=title).first.is_visible()
     assert page.locator("b, script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems allow no such name.")
+def test_a_file_whose_name_is_not_utf_8_still_gets_its_report(tmp_path):
+    path, report = trial_file(tmp_path / "caf\udce9.npz"), tmp_path / "report.html"
+    assert evaluate(path, "--method", "cca", "--json", "--report", report).exit_code == 0
+    assert "caf?.npz" in report.read_text("utf-8")
