@@ -17,6 +17,7 @@ from logger.store.database import Database  # noqa: E402
 from tests.support.needs import missing, program  # noqa: E402
 from tests.support.postgres import Postgres  # noqa: E402
 from tests.support.server import Server  # noqa: E402
+from tests.support.stores import sqlite_store  # noqa: E402
 from tests.support.warm_start import stand_in  # noqa: E402
 
 hypothesis.settings.register_profile(
@@ -102,7 +103,8 @@ def database_url(request, tmp_path):
 
 @pytest.fixture
 def database(database_url):
-    database = Database(database_url)
+    file = database_url.partition("sqlite:///")[2]
+    database = sqlite_store(Path(file)) if file else Database(database_url)
     yield database
     database.close()
 

@@ -1,11 +1,11 @@
 import pytest
 
-from logger.store.database import Database
+from tests.support.stores import sqlite_store
 
 
 @pytest.fixture
 def store(tmp_path):
     """SQLite alone, for tests of decoding that would only repeat themselves on PostgreSQL."""
-    database = Database(tmp_path / "store.db")
+    database = sqlite_store(tmp_path / "store.db")
     yield database
     database.close()

@@ -13,6 +13,7 @@ from logger.packet import Packet
 from logger.store import catalogue, log
 from logger.store.database import Database
 from tests.support.sample_files import run
+from tests.support.stores import sqlite_store
 
 T0 = 1_700_000_000.0
 
@@ -22,7 +23,7 @@ class Store:
 
     def __init__(self, folder, url=None):
         self.folder, self.url = folder, url or f"sqlite:///{folder / 'store.db'}"
-        self.database = Database(self.url)
+        self.database = Database(url) if url else sqlite_store(folder / "store.db")
 
     def add(self, packets):
         self.database.write(log.append, list(packets))

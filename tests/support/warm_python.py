@@ -48,6 +48,9 @@ def _load(kind):
         get_hub().destroy(destroy_loop=True)  # or the copies would share its epoll descriptor
     else:
         import h5py  # noqa: F401
+        import mne.io.brainvision
+        import mne.io.edf
+        import mne.io.fiff  # noqa: F401
         import pyxdf  # noqa: F401
         import scipy.io
 
@@ -55,7 +58,9 @@ def _load(kind):
     import gc
 
     import alembic.command  # noqa: F401
+    import psycopg  # noqa: F401
     import scipy.signal  # noqa: F401
+    import sqlalchemy.dialects.postgresql
     import sqlalchemy.dialects.sqlite  # noqa: F401
 
     import stimulus_app.analysis.worker

@@ -12,12 +12,12 @@ from decoder.answer.words import Obstacles, explain
 from decoder.synthetic import Flicker, SyntheticEeg
 from logger.packet import Packet
 from logger.store import log, packet_queue, records, schema, screens, tallies
-from logger.store.database import Database
 from stimulus_app.analysis import answer_jobs, answers, batch
 from stimulus_app.analysis.histories import Histories
 from stimulus_app.analysis.offline import catch_up
 from stimulus_app.dashboard.headband import headband_view, start_afresh
 from tests.support.lab import Lab, design
+from tests.support.stores import sqlite_store
 
 CUED = design(flicker=2, repeats=5, blank_trials=2)
 
@@ -27,7 +27,7 @@ def new_store(tmp_path):
     made = []
 
     def make():
-        made.append(Database(tmp_path / f"{len(made)}.db"))
+        made.append(sqlite_store(tmp_path / f"{len(made)}.db"))
         return made[-1]
 
     yield make

@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 from scipy.sparse import csgraph
 
-from logger.store.database import Database
 from stimulus_app.crowd import game as rules
 from stimulus_app.crowd import maze
 from stimulus_app.crowd.counting import RoundCount
 from tests.support.hall import START, Hall, held_until
+from tests.support.stores import sqlite_store
 
 
 @pytest.fixture
 def store(tmp_path):
-    database = Database(tmp_path / "store.db")
+    database = sqlite_store(tmp_path / "store.db")
     yield database
     database.close()
 
@@ -46,7 +46,7 @@ def test_the_majority_moves_the_avatar_and_a_wall_stops_it(database):
 
 def test_sending_faster_adds_no_weight(tmp_path):
     def result(every):
-        database = Database(tmp_path / f"{every}.db")
+        database = sqlite_store(tmp_path / f"{every}.db")
         hall = Hall(database, 3)
         loud = hall.packets(0, "left", every=every, response=100)
         played = hall.play(loud, hall.packets(1, "up"), hall.packets(2, "up"))

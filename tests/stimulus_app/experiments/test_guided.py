@@ -7,7 +7,6 @@ import pytest
 
 from logger.packet import Packet
 from logger.store import experiments, log, names, participants
-from logger.store.database import Database
 from stimulus_app.analysis.live_signal import live_signal
 from stimulus_app.analysis.offline import catch_up
 from stimulus_app.experiments import catching_up, control, own_data, pairing
@@ -16,11 +15,12 @@ from stimulus_app.experiments.design import stored_design
 from stimulus_app.experiments.guided import designs, running
 from stimulus_app.simulation.following import Following
 from tests.support.lab import T0, Lab, design
+from tests.support.stores import sqlite_store
 
 
 @pytest.fixture
 def store(tmp_path):
-    database = Database(tmp_path / "store.db")
+    database = sqlite_store(tmp_path / "store.db")
     yield database
     database.close()
 
