@@ -60,9 +60,10 @@ class SessionSource:
 
     def close(self) -> None:
         """Delete the spool."""
-        if self._spool:
+        spool, self._spool = self._spool, None
+        if spool:
             with suppress(OSError):  # On a full disk, closing tries the failed write once more.
-                self._spool.close()
+                spool.close()
 
     def trials(self, headband: ExportedHeadband) -> list[trials.Trial]:
         return self.store.read(trials.in_session, self.session.id, device_id=headband.id)
