@@ -149,6 +149,7 @@ def test_two_equal_responses_get_no_decision():
 @pytest.fixture
 def protocol(recordings, monkeypatch):
     monkeypatch.syspath_prepend(str(recordings.parent))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # The folder is not ours to write in.
     return runpy.run_path(str(recordings.parent / "adapt.py"))
 
 
