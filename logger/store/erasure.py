@@ -13,7 +13,8 @@ import sqlalchemy as sa
 from logger.store import participants
 from logger.store.analyses import analyses, comparisons
 from logger.store.database import Store, StoreError
-from logger.store.participants import pairings
+from logger.store.pairings import pair
+from logger.store.participants import Participant, pairings
 from logger.store.schema import (
     count_rows,
     devices,
@@ -120,7 +121,7 @@ def of_participant(connection: sa.Connection, participant_id: int, now: float) -
 
     def finish(connection: sa.Connection) -> None:
         for place in participants.several(connection, session_of):
-            participants.remove(connection, place, now)
+            remove_participant(connection, place, now)
         for session_id, pairing in spells:
             # Also what arrived while the batches were being deleted.
             for table in (packets, messages):
@@ -137,6 +138,12 @@ def of_participant(connection: sa.Connection, participant_id: int, now: float) -
         doomed,
         finish,
     )
+
+
+def remove_participant(connection: sa.Connection, participant: Participant, now: float) -> None:
+    """Delete a participant with their trials and calibration. Packets stay in the log."""
+    pair(connection, participant, None, now)
+    connection.execute(participants.participants.delete().filter_by(id=participant.id))
 
 
 def _during(table: sa.Table, session_id: int, pairing: sa.Row[Any]) -> sa.ColumnElement[bool]:

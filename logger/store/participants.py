@@ -1,16 +1,14 @@
-"""The people in an experiment, their screens, and which headband each one wears."""
+"""The people in an experiment, and their screens."""
 
-import time
 from collections.abc import Collection, Mapping
-from typing import NotRequired, TypedDict, Unpack, cast
+from typing import TypedDict, Unpack
 
 import msgspec
 import sqlalchemy as sa
 
-from logger.store import answer_queue, experiments, names
+from logger.store import experiments
 from logger.store.experiments import Experiment
-from logger.store.schema import belongs_to, devices, metadata, tallies
-from logger.store.tallies import decode_brief
+from logger.store.schema import belongs_to, devices, metadata
 
 participants = sa.Table(
     "participants",
@@ -110,18 +108,6 @@ class Changes(TypedDict, total=False):
     free_use: object
 
 
-class HeadbandChoice(TypedDict):
-    id: int
-    name: str
-    paired_session_id: int | None
-    seen_at: float
-    #: Only if that was within the last minute.
-    touched_at: NotRequired[float]
-
-
-_TOUCH_SECONDS = 60
-
-
 def add(
     connection: sa.Connection,
     session_id: int,
@@ -197,81 +183,10 @@ def paired(connection: sa.Connection) -> list[Participant]:
     return _load(connection, participants.c.device_id.is_not(None))
 
 
-def last_paired_at(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, float]:
-    """For each of these sessions, when someone in it was last given a headband."""
-    query = sa.select(participants.c.session_id, sa.func.max(pairings.c.since)).join(pairings)
-    query = query.where(participants.c.session_id.in_(session_ids))
-    return {row[0]: row[1] for row in connection.execute(query.group_by(participants.c.session_id))}
-
-
-def paired_since(connection: sa.Connection, ids: Collection[int]) -> dict[int, float]:
-    """For each of these participants who has a headband, when they were given it."""
-    query = sa.select(pairings.c.participant_id, pairings.c.since)
-    query = query.where(pairings.c.participant_id.in_(ids), pairings.c.until.is_(None))
-    return {row[0]: row[1] for row in connection.execute(query)}
-
-
-def headbands(connection: sa.Connection, limit: int) -> list[HeadbandChoice]:
-    """Headbands to choose from, the last heard first."""
-    lately = time.time() - _TOUCH_SECONDS
-    sending = sa.select(tallies.c.device_id, tallies.c.summary).where(tallies.c.last_at > lately)
-    touches = ((id_, decode_brief(text).touched_at) for id_, text in connection.execute(sending))
-    touched = {id_: {"touched_at": at} for id_, at in touches if at > lately}
-    seen_at = sa.select(sa.func.max(tallies.c.last_at)).where(tallies.c.device_id == devices.c.id)
-    column = sa.func.coalesce(seen_at.scalar_subquery(), 0).label("seen_at")
-    query = sa.select(devices.c.id, devices.c.name, devices.c.paired_session_id, column)
-    rows = connection.execute(query.order_by(column.desc()).limit(limit))
-    return [cast(HeadbandChoice, {**row, **touched.get(row["id"], {})}) for row in rows.mappings()]
-
-
 def headcounts(connection: sa.Connection, session_ids: Collection[int]) -> dict[int, int]:
     query = sa.select(participants.c.session_id, sa.func.count())
     query = query.where(participants.c.session_id.in_(session_ids))
     return {row[0]: row[1] for row in connection.execute(query.group_by(participants.c.session_id))}
-
-
-def remove(connection: sa.Connection, participant: Participant, now: float) -> None:
-    """Delete a participant with their trials and calibration. Packets stay in the log."""
-    pair(connection, participant, None, now)
-    connection.execute(participants.delete().where(participants.c.id == participant.id))
-
-
-def pair(
-    connection: sa.Connection, participant: Participant, device_id: int | None, now: float
-) -> None:
-    """Give a participant a headband, taking it from whoever had it; None takes theirs away."""
-    if device_id == participant.device_id:
-        return
-    involved = sorted(each for each in (device_id, participant.device_id) if each is not None)
-    # Changing the headbands' rows first makes two servers take turns.
-    for each in involved:
-        names.pair(connection, each, participant.session_id if each == device_id else None)
-    _end_pairings(connection, involved, now)
-    if device_id is not None:
-        change(connection, participant.id, device_id=device_id, claimed_headband=None)
-        row = {"participant_id": participant.id, "device_id": device_id, "since": now}
-        connection.execute(pairings.insert(), row)
-        answer_queue.start_afresh(connection, device_id, participant.session_id)
-
-
-def worn_at(connection: sa.Connection, participant_id: int, time: float) -> int | None:
-    """The id of the headband that a participant was paired with at `time`."""
-    worn = sa.select(pairings.c.device_id).where(wearing_at(participant_id, time))
-    return connection.scalar(worn.order_by(pairings.c.id.desc()).limit(1))
-
-
-def wearing_at(participant_id: int, time: float | sa.Column[float]) -> sa.ColumnElement[bool]:
-    """The condition on `pairings`. Where two meet it, the newer one corrects the older."""
-    lasts = pairings.c.until.is_(None) | (pairings.c.until > time)
-    return (pairings.c.participant_id == participant_id) & (pairings.c.since <= time) & lasts
-
-
-def last_free_headband(connection: sa.Connection, participant_id: int) -> int | None:
-    """The id of the headband that a participant wore last, unless someone has it now."""
-    last = sa.select(devices.c.id, devices.c.paired_session_id).join(pairings)
-    last = last.where(pairings.c.participant_id == participant_id).order_by(pairings.c.id.desc())
-    row = connection.execute(last.limit(1)).first()
-    return row.id if row is not None and row.paired_session_id is None else None
 
 
 def save_screens(connection: sa.Connection, reports: Mapping[int, ScreenStatus]) -> None:
@@ -312,12 +227,3 @@ _SEVERAL = _SELECT.where(participants.c.id.in_(sa.bindparam("ids", expanding=Tru
 
 def _load(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> list[Participant]:
     return [Participant(**row) for row in connection.execute(_SELECT.where(condition)).mappings()]
-
-
-def _end_pairings(connection: sa.Connection, device_ids: list[int], now: float) -> None:
-    wearers = participants.update().where(participants.c.device_id.in_(device_ids))
-    connection.execute(wearers.values(device_id=None))
-    current = pairings.update().where(
-        pairings.c.device_id.in_(device_ids), pairings.c.until.is_(None)
-    )
-    connection.execute(current.values(until=now))

@@ -5,7 +5,8 @@ import sqlalchemy as sa
 from logger.store import answer_queue, erasure, trial_queue
 from logger.store.calibrations import calibrations
 from logger.store.experiments import experiments
-from logger.store.participants import Participant, pairings, participants, several, wearing_at
+from logger.store.pairings import wearing_at
+from logger.store.participants import Participant, pairings, participants, several
 from logger.store.schema import messages, packets, pending
 from logger.store.trials import trials
 from logger.store.wearers import wearers

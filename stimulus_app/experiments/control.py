@@ -9,8 +9,10 @@ import msgspec
 from werkzeug.exceptions import HTTPException
 
 from logger.store import (
+    erasure,
     experiments,
     names,
+    pairings,
     participants,
     refiling,
     trial_counts,
@@ -148,7 +150,7 @@ def member(connection: Connection, session_id: int, participant_id: int) -> Part
 def pair(connection: Connection, person: Participant, headband: str | None, now: float) -> None:
     """Give a participant a headband that has been heard from, or with None take theirs away."""
     if headband is None:
-        participants.pair(connection, person, None, now)
+        pairings.pair(connection, person, None, now)
         return
     if (device_id := names.device_id(connection, headband)) is None:
         raise ControlError("No headband of that name has sent anything; switch it on first.", 404)
@@ -179,7 +181,7 @@ def turn_away(connection: Connection, session_id: int, participant_id: int, now:
     person = member(connection, session_id, participant_id)
     if trials.in_session(connection, session_id, participant_id=person.id):
         raise ControlError("This participant has trials; use “Delete their data” to remove them.")
-    participants.remove(connection, person, now)
+    erasure.remove_participant(connection, person, now)
 
 
 def _refuse_if_stopped(experiment: Experiment) -> None:
@@ -258,5 +260,5 @@ def _take_over(connection: Connection, former: int, session_id: int, now: float)
         details = person.claimed_headband, person.simulated, person.came_before
         moved = participants.add(connection, session_id, person.key, person.name, now, *details)
         # The headband that they wore last, which a stopped session may have let go of.
-        device_id = person.device_id or participants.last_free_headband(connection, person.id)
-        participants.pair(connection, moved, device_id, now)
+        device_id = person.device_id or pairings.last_free_headband(connection, person.id)
+        pairings.pair(connection, moved, device_id, now)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from logger.store import participants, tallies, trial_counts, trials
+from logger.store import pairings, participants, tallies, trial_counts, trials
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -50,7 +50,7 @@ def of_keys(connection: Connection, keys: Collection[str], now: float) -> dict[s
     """For each key that is known."""
     people = participants.holders(connection, keys).values()
     present = participants.with_experiments(connection, people)
-    paired_at = participants.paired_since(connection, [person.id for person in people])
+    paired_at = pairings.paired_since(connection, [person.id for person in people])
     sent = tallies.several(connection, {(p.last_device_id or 0, p.session_id) for p in people})
     ended = {each.session_id for _, each in present if schedule.is_over(each, now)}
     over = {session_id: trial_counts.counts(connection, session_id, now) for session_id in ended}

@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from decoder import metrics
-from logger.store import names, participants, refiling, trial_counts
+from logger.store import names, pairings, participants, refiling, trial_counts
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -49,7 +49,7 @@ def pair(
         if since is not None and not run.steady and (since := max(since, run.start)) < until:
             refiling.backdate(connection, person, device_id, since, until)
             since = until
-    participants.pair(connection, person, device_id, now)
+    pairings.pair(connection, person, device_id, now)
 
 
 def sound_claims(connection: Connection, people: Sequence[Participant]) -> list[Participant]:
@@ -64,7 +64,7 @@ def sound_claims(connection: Connection, people: Sequence[Participant]) -> list[
 def overdue(connection: Connection, now: float) -> list[Participant]:
     """Those who hold a headband in an experiment in which nothing has happened for too long."""
     paired = participants.with_experiments(connection, participants.paired(connection))
-    active = participants.last_paired_at(connection, {person.session_id for person, _ in paired})
+    active = pairings.last_paired_at(connection, {person.session_id for person, _ in paired})
     for person, experiment in paired:
         run = schedule.current_run(experiment, now)
         if (run and run.steady) or _is_unbegun_test(experiment):
@@ -75,7 +75,7 @@ def overdue(connection: Connection, now: float) -> list[Participant]:
 def release_headbands(connection: Connection, now: float) -> None:
     """Let `overdue` headbands send to their own sessions again. One click pairs them anew."""
     for person in overdue(connection, now):
-        participants.pair(connection, person, None, now)
+        pairings.pair(connection, person, None, now)
         participants.change(connection, person.id, claimed_headband=person.headband)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta
 
-from logger.store import participants, trial_queue, trials
+from logger.store import pairings, participants, trial_queue, trials
 from logger.store.database import Connection
 from logger.store.experiments import Experiment, Run
 from logger.store.participants import Participant
@@ -122,7 +122,7 @@ def _trial(
     return Trial(
         session_id=experiment.session_id,
         participant_id=person.id,
-        device_id=participants.worn_at(connection, person.id, scheduled),
+        device_id=pairings.worn_at(connection, person.id, scheduled),
         key=f"{person.id}:{run.id}:{record.index}",
         index=record.index,
         onset=record.onset if on_time else scheduled,

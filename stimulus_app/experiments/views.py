@@ -7,7 +7,7 @@ from typing import TypedDict
 import msgspec
 
 from decoder.checks.findings import FINDINGS
-from logger.store import calibrations, experiments, participants, trial_counts, trials
+from logger.store import calibrations, experiments, pairings, participants, trial_counts, trials
 from logger.store.calibrations import Calibration, CalibrationReport
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
@@ -83,7 +83,7 @@ class ParticipantView(scores.TrialScores):
 
 class ExperimentView(ExperimentHeading):
     to_repeat: int
-    headbands: list[participants.HeadbandChoice]
+    headbands: list[pairings.HeadbandChoice]
     swaps: list[pairing.SuspectedSwap]
     participants: list[ParticipantView]
 
@@ -142,7 +142,7 @@ def overview(connection: Connection, session_id: int, now: float) -> ExperimentV
     return {
         **head,
         "to_repeat": len(control.lacking(connection, experiment, now)) if repeatable else 0,
-        "headbands": participants.headbands(connection, _HEADBAND_CHOICES),
+        "headbands": pairings.headbands(connection, _HEADBAND_CHOICES),
         "swaps": pairing.swaps(connection, head["design"], people, doubted),
         "participants": listed,
     }

@@ -9,7 +9,7 @@ import time
 import gevent
 
 from logger.packet import Packet
-from logger.store import clock_steps, names, participants
+from logger.store import clock_steps, names, pairings, participants
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -32,7 +32,7 @@ def enrol(connection: Connection, session_id: int, count: int, now: float) -> li
     ]
     for person in people:
         device_id = names.ensure_device(connection, f"sim-{person.name}")
-        participants.pair(connection, person, device_id, now)
+        pairings.pair(connection, person, device_id, now)
     return people
 
 

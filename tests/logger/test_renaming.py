@@ -3,7 +3,17 @@
 import pytest
 
 from logger.packet import Message, Packet
-from logger.store import headbands, log, names, participants, records, renaming, schema, tallies
+from logger.store import (
+    headbands,
+    log,
+    names,
+    pairings,
+    participants,
+    records,
+    renaming,
+    schema,
+    tallies,
+)
 from logger.store.renaming import NamingError
 from stimulus_app.analysis import offline
 
@@ -22,7 +32,7 @@ def held(database):
 def wear(database, person, device, now):
     session = database.write(names.ensure_session, "class")
     added = database.write(participants.add, session, f"key of {person}", person, now)
-    database.write(participants.pair, added, database.read(names.device_id, device), now)
+    database.write(pairings.pair, added, database.read(names.device_id, device), now)
     return added.id
 
 

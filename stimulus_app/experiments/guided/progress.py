@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from decoder.answer.result import Answer
-from logger.store import participants, tallies, trials
+from logger.store import pairings, tallies, trials
 from logger.store.database import Connection
 from logger.store.experiments import Experiment
 from logger.store.participants import Participant
@@ -84,7 +84,7 @@ def of(
     if design.stimulus and not answer.follows_cues and 2 * mistimed > len(shown):
         advice = _TRY_SCREEN.format(mistimed, mistimed + len(shown))
         result = msgspec.structs.replace(result, advice=advice, step="again")
-    free = person.device_id or participants.last_free_headband(connection, person.id)
+    free = person.device_id or pairings.last_free_headband(connection, person.id)
     if not free or now > ended + _OFFERED_SECONDS:
         result = msgspec.structs.replace(result, step=None)
     return GuidedProgress("done", True, result)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from logger.packet import Message, Packet
-from logger.store import erasure, log, names, participants, records, tallies, trials
+from logger.store import erasure, log, names, pairings, participants, records, tallies, trials
 from logger.store.packing import pack_samples
 from stimulus_app.analysis.offline import catch_up
 from tests.support.dashboard import headband_path, send, session_path, submit
@@ -53,7 +53,7 @@ def test_a_participant_goes_and_the_next_wearer_of_their_headband_stays(database
     device = database.write(names.ensure_device, "shared")
     people = [database.write(participants.add, session, key, key, 0) for key in ("first", "second")]
     for person, since in zip(people, (100, 200), strict=True):
-        database.write(participants.pair, person, device, since)
+        database.write(pairings.pair, person, device, since)
         shown = {"key": person.name, "index": 0, "onset": since + 1, "duration": 4}
         trial = trials.Trial(
             session_id=session, device_id=device, participant_id=person.id, **shown

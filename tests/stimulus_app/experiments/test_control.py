@@ -3,7 +3,7 @@ import json
 import msgspec
 import pytest
 
-from logger.store import experiments, names, participants
+from logger.store import experiments, names, pairings, participants
 from stimulus_app.experiments import control, pairing
 from stimulus_app.experiments.control import ControlError
 from stimulus_app.experiments.screen_states import screen_states
@@ -42,7 +42,7 @@ def test_a_stopped_session_stays_stopped_and_lets_its_headband_go_after_a_minute
     database.write(pairing.release_headbands, T0 + 60)
     assert state(lab, T0 + 60)["headband"] == "band"
     database.write(pairing.release_headbands, T0 + 71)
-    assert database.read(participants.headbands, 9)[0]["paired_session_id"] is None
+    assert database.read(pairings.headbands, 9)[0]["paired_session_id"] is None
 
 
 def test_only_uncontested_claims_to_known_headbands_are_accepted(database):
@@ -75,7 +75,7 @@ def test_people_move_on_to_the_next_session_and_their_late_records_stay_with_the
     following = database.write(control.create, design((8, 9)), "next", lab.end, lab.id)
     moved = state(lab, lab.end)
     assert (moved["session"], moved["participant"], moved["headband"]) == ("next", "Ada", "band")
-    assert database.read(participants.headbands, 9)[0]["paired_session_id"] == following.session_id
+    assert database.read(pairings.headbands, 9)[0]["paired_session_id"] == following.session_id
     assert lab.record() == [None] * 6
     assert [trial.device for trial in lab.trials] == ["band"] * 6
 
