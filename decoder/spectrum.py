@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from decoder.validation import Floats, check_rate
 
+EEG_BAND = (4.0, 45.0)
 ALPHA_BAND = (8.0, 13.0)
 #: Theta and alpha lie below this frequency.
 RHYTHMS_BELOW_HZ = 13.6

@@ -9,6 +9,7 @@ from decoder.validation import Floats
 
 # The first of these that a channel has is its word.
 _WORDS = {
+    "stale": "frozen",
     "warming-up": "starting",
     "clipped": "clipped",
     "flat": "flat",
@@ -41,7 +42,7 @@ def contacts(
     `stale` says that the gate refused the headband's latest packet as a repeat.
     """
     if stale:
-        return [Contact("frozen", "bad", FINDINGS["stale"].advice)] * len(eeg)
+        return [Contact(_WORDS["stale"], "bad", FINDINGS["stale"].advice)] * len(eeg)
     if eeg.shape[-1] < fewest_samples(fs):
         return [Contact("starting", "pending")] * len(eeg)
     # Together, a channel that copies another shows. Apart, hum on just one channel does.

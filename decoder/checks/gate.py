@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from decoder.checks.quality import Quality, assess, follow_swing
+from decoder.checks.repeats import is_pure_tone
 from decoder.model import UNDECIDED, Evidence, Model
 from decoder.registry import create
 from decoder.validation import MIN_SAMPLES, Floats, Mask
@@ -77,8 +78,8 @@ class Checked(NamedTuple):
         `repeats` says that it holds the very samples of the window before. It is then refused,
         unless it is a pure tone, whose windows are rightly all alike.
         """
-        window = self
-        if repeats and self.usable.any() and not self.quality.is_pure_tone(self.row):
+        window, hertz, power = self, self.quality.hertz, self.quality.power
+        if repeats and self.usable.any() and not is_pure_tone(hertz, power[self.row, self.usable]):
             nothing = np.zeros_like(self.usable)
             window = self._replace(usable=nothing, findings=[*self.findings, "stale"], reading=None)
         if "mains" not in self.findings:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.checks.quality import EEG_BAND
 from decoder.filters import MAINS, STOCK_RATE
-from decoder.spectrum import alias, band_power, peak_offset
+from decoder.spectrum import EEG_BAND, alias, band_power, peak_offset
 from decoder.validation import Floats
 
 _COMMON_RATES = (64, 100, 125, 128, 200, 250, 256, 500, 512, 1000, 1024, 2000, 2048)

@@ -5,32 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.filters import MAINS, STOCK_RATE
-from decoder.spectrum import alias, band_power, bridge_gaps, is_missing, moving_mean, power_spectrum
+from decoder.checks.hum import hums, hums_aliased, only_hum, rings_each_second
+from decoder.checks.repeats import is_pure_tone, repeats_itself
+from decoder.filters import STOCK_RATE
+from decoder.spectrum import (
+    EEG_BAND,
+    band_power,
+    bridge_gaps,
+    is_missing,
+    moving_mean,
+    power_spectrum,
+)
 from decoder.validation import Floats, Mask
 
-EEG_BAND = (4.0, 45.0)
 # Above these shares of a window, a channel is left out of decoding.
 _MOST_MISSING = 0.1
 _MOST_AT_RAIL = 0.02
 _MOST_UNCHANGED = 0.9
 _LEAST_BEFORE_PADDING = 8
-# Hum as loud as the EEG is normal for unfiltered recordings; 15 dB above it is worth a word.
-_MAINS_OVER_EEG = 30.0
-_MAINS_HALF_WIDTH_HZ = 4.0
-_MAINS_SEGMENT_SECONDS = 0.5
-# Folded mains this close to a target cannot be told from a response to it.
-_SAME_LINE_HZ = 0.5
 _ARTEFACT_OVER_USUAL = 10.0
 _ARTEFACT_BLOCK_SECONDS = 0.25
 _SLOW_SECONDS = 0.08
 _WARM_UP_SECONDS = 0.5
-# The stock filter rings for the first samples of each second, in proportion to the hum it removes.
-_RINGING, _SETTLED = slice(1, 8), slice(16, None)
-_RINGING_OVER_SETTLED = 6.0
 _FROM_REST = 0.01
-# A made-up signal has next to no power outside a few lines, each three bins wide.
-_TONE_BINS, _BESIDE_TONES = 12, 1e-5
 # The headband's converter saturates at 0 and, with a few counts of jitter, in this range.
 _ADC_CEILING = (3735.0, 3765.0)
 # A swing this wide, in counts, spans the converter's range (0 to about 3760).
@@ -62,13 +59,6 @@ class Quality:
             for window in np.flatnonzero(found.any(axis=1)).tolist():
                 codes[window].append(code)
         return codes
-
-    def is_pure_tone(self, window: int) -> bool:
-        """Whether its usable channels are a noiseless test signal, which no amplifier measures."""
-        in_band = (self.hertz >= EEG_BAND[0]) & (self.hertz <= EEG_BAND[1])
-        power = np.sort(self.power[window, self.usable[window]][:, in_band])
-        beside = power[:, : power.shape[1] - min(_TONE_BINS, power.shape[1] // 3)]
-        return bool(beside.size and beside.sum(axis=1).max() < _BESIDE_TONES)
 
 
 def assess(
@@ -104,11 +94,15 @@ def assess(
     usable = present & ~(flat | clipped | warming)
 
     hertz, power = power_spectrum(eeg, fs)
-    # Hum at its own frequency can be decoded around; folded or ringing, it imitates responses.
-    imitates = _hums_aliased(eeg, hertz, power, fs, frequencies)
+    # Hum at its own frequency can be decoded around, if there is anything under it. Folded or
+    # ringing, it imitates responses.
+    drowned = hums_aliased(eeg, hertz, power, fs, frequencies)
     if low_passed.any():
-        imitates |= _rings_each_second(eeg) & low_passed[:, None]
-    hum = imitates | _hums(eeg, fs)
+        drowned |= rings_each_second(eeg) & low_passed[:, None]
+    hum = hums(eeg, fs)
+    if hum.any():
+        drowned[hum] |= only_hum(hertz, power[hum])
+    hum |= drowned
     usual, widest = _swings(eeg, fs)
     burst = (widest > _ARTEFACT_OVER_USUAL * usual) & ~hum
     if burst.any():
@@ -123,7 +117,11 @@ def assess(
         "warming-up": warming,
         "gap": missing > 0,
     }
-    usable &= ~imitates
+    usable &= ~drowned
+    faults["stale"] = usable & repeats_itself(eeg, fs)[:, None]
+    for row in np.flatnonzero(faults["stale"].any(axis=1)):
+        faults["stale"][row] &= not is_pure_tone(hertz, power[row, usable[row]])
+    usable &= ~faults["stale"]
     swing = np.where(usable, usual, np.inf).min(axis=1)
     level = band_power(hertz, power, *EEG_BAND) + 1e-12 * power.sum(axis=-1) + 1e-300
     return Quality(eeg, faults, usable, swing, low_passed, hertz, power / level[..., None])
@@ -226,52 +224,6 @@ def _saturated_before_filter(eeg: Floats, span: Floats) -> Mask:
     live = _seconds(eeg).any(axis=-1)
     fell_silent = (np.logical_or.accumulate(live, axis=-1) & ~live).any(axis=-1)
     return (span > _STOCK_FULL_SWING) | fell_silent
-
-
-def _rings_each_second(eeg: Floats) -> Mask:
-    """Hum after the stock filter: the line itself is 80 dB down, but its transient remains."""
-    power = _seconds(eeg) ** 2
-    rings = power[..., _RINGING].mean(-1) > _RINGING_OVER_SETTLED * power[..., _SETTLED].mean(-1)
-    return (rings.mean(axis=-1) >= 0.5) & (rings.sum(axis=-1) >= min(2, rings.shape[-1]))
-
-
-def _hums(eeg: Floats, fs: float) -> Mask:
-    """Channels in which the mains line dwarfs the EEG at least half of the time.
-
-    Segments are short because a jump in the hum's phase, as where packets were joined, spills
-    its power over the EEG band.
-    """
-    length = min(round(_MAINS_SEGMENT_SECONDS * fs), eeg.shape[-1])
-    if fs <= 2 * MAINS[0] or length < 8:
-        return np.zeros(eeg.shape[:2], dtype=bool)
-    segments = eeg[..., : eeg.shape[-1] // length * length].reshape(*eeg.shape[:2], -1, length)
-    hertz, power = power_spectrum(segments, fs)
-    lowest, highest = MAINS[0] - _MAINS_HALF_WIDTH_HZ, MAINS[-1] + _MAINS_HALF_WIDTH_HZ
-    hum = np.maximum(
-        band_power(hertz, power, lowest, sum(MAINS) / 2),
-        band_power(hertz, power, sum(MAINS) / 2, highest),
-    )
-    return (hum > _MAINS_OVER_EEG * band_power(hertz, power, *EEG_BAND)).mean(axis=-1) >= 0.5
-
-
-def _hums_aliased(
-    eeg: Floats, hertz: Floats, power: Floats, fs: float, frequencies: Sequence[float]
-) -> Mask:
-    """Channels dwarfed by a narrow line, not a target's, where a low sample rate folds mains."""
-    hums = np.zeros(power.shape[:2], dtype=bool)
-    reach = max(_SAME_LINE_HZ, 1.5 * hertz[1])
-    for line in (alias(mains, fs) for mains in MAINS if fs <= 2 * mains):
-        if line < EEG_BAND[0] or any(abs(line - target) <= _SAME_LINE_HZ for target in frequencies):
-            continue
-        others = np.where(np.abs(hertz - line) > reach, power, 0.0)
-        hum = band_power(hertz, power, line - reach, line + reach)
-        loud = hum > _MAINS_OVER_EEG * band_power(hertz, others, *EEG_BAND)
-        if loud.any() and (near := [each for each in frequencies if abs(line - each) <= reach]):
-            # A short window's bins hold both, but so loud a line still fits its own frequency best.
-            waves = np.exp(-2j * np.pi * np.outer(np.arange(eeg.shape[-1]) / fs, [line, *near]))
-            loud &= np.abs((eeg - eeg.mean(axis=-1, keepdims=True)) @ waves).argmax(axis=-1) == 0
-        hums |= loud
-    return hums
 
 
 def _fast_part(eeg: Floats, fs: float) -> Floats:
