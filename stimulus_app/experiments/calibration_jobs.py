@@ -80,7 +80,7 @@ def _trials_over(experiment: Experiment, now: float) -> bool:
 
 def _read(
     connection: Connection, participant_id: int
-) -> tuple[Participant, Experiment, list[tuple[Trial, Window]]] | None:
+) -> tuple[Participant, Experiment, list[tuple[Trial, Window | None]]] | None:
     person = participants.get(connection, participant_id)
     experiment = None if person is None else experiments.get(connection, person.session_id)
     if person is None or experiment is None or not person.calibration_due:

@@ -14,6 +14,7 @@ from logger.store.trial_counts import TrialCount
 from stimulus_app.analysis import answers
 from stimulus_app.experiments import schedule, scores
 from stimulus_app.experiments.decoding import eyes
+from stimulus_app.experiments.decoding.windows import what_to_fix
 from stimulus_app.experiments.design import Design, stored_design
 from stimulus_app.experiments.guided import progress
 from stimulus_app.experiments.guided.progress import GuidedProgress
@@ -100,8 +101,10 @@ def _cued_score(design: Design, own: Sequence[TrialCount]) -> str | None:
     scored = scores.of(design, own)
     waiting, left_out = scored["waiting"], sum(scored["left_out"].values())
     score = scored["reference"] or scored["device"]
+    refused = scores.refused(scored)
+    fix = f" {what_to_fix(max(refused, key=refused.__getitem__))}" if refused else ""
     if score is None:
-        return "None of your trials could be scored" + (" yet." if waiting else ".")
+        return f"None of your trials could be scored{' yet' if waiting else ''}.{fix}"
     if len(design.labels) < 2:
         return None
     by = "The best guess from your signal" if scored["reference"] else "Your headband"
@@ -110,4 +113,4 @@ def _cued_score(design: Design, own: Sequence[TrialCount]) -> str | None:
         f"{by} was right in {score['correct']} of {score['trials']} "
         f"trial{'s' * (score['trials'] != 1)}{' so far' if waiting else ''}. "
         f"Luck would give about {guessed:.0f}."
-    ) + (f" Another {left_out} could not be used." if left_out else "")
+    ) + (f" Another {left_out} could not be used.{fix}" if left_out else "")

@@ -70,14 +70,19 @@ def in_full(design: Design, counted: Sequence[TrialCount]) -> TrialScores:
     return scores
 
 
+def refused(scores: TrialScores) -> dict[str, int]:
+    """How many trials the gate refused, by the code of their finding."""
+    on_screen = ("late", "dropped-frames")
+    left_out = sorted(scores["left_out"].items())
+    return {code: trials for code, trials in left_out if code in FINDINGS and code not in on_screen}
+
+
 def refusals(scores: TrialScores) -> list[str]:
     """For each finding for which the gate refused trials: how many, and what to fix."""
-    recorded, on_screen = scores["recorded"], ("late", "dropped-frames")
     return [
-        f"{trials} of {recorded} trials were refused, and are neither scored nor calibrated on. "
-        + what_to_fix(code)
-        for code, trials in sorted(scores["left_out"].items())
-        if code in FINDINGS and code not in on_screen
+        f"{trials} of {scores['recorded']} trials were refused, and are neither scored nor "
+        f"calibrated on. {what_to_fix(code)}"
+        for code, trials in refused(scores).items()
     ]
 
 

@@ -39,6 +39,7 @@ EVENT_COLUMNS = {
     "device_target": _column("The target that the headband named; -1 if it named none."),
     "reference_target": _column("The target that the reference named; -1 if none was significant."),
     "p_value": _column("The reference's p-value against no response at any target."),
+    "refused": _column("Why the trial's signal was not decoded, such as clipped or stale."),
 }
 EVENT_HEADER = ("onset", "duration", *EVENT_COLUMNS)
 FRAME_COLUMNS = {
@@ -122,4 +123,5 @@ def _details(source: SessionSource, event: PlacedTrial) -> dict[str, Cell]:
         "device_target": judgement.device_target if judgement else None,
         "reference_target": judgement.reference_decision if judgement else None,
         "p_value": judgement.p_value if judgement else None,
+        "refused": judgement.refused if judgement else None,
     }

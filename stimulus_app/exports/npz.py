@@ -57,6 +57,9 @@ def _file_of(source: SessionSource, events: list[PlacedTrial]) -> TrialFile | No
 def _account(recording: WearerSignal, cuts: list[epochs.Epochs]) -> str:
     kept = sum(len(cut.events) for cut in cuts)
     sentence = f'"{recording.headband.name}": {kept} labelled trials'
+    judgements = (event.trial.judgement for cut in cuts for event in cut.events)
+    if refused := sum(bool(each and each.refused) for each in judgements):
+        sentence += f", {refused} of them refused for a bad signal"
     if left_out := len(recording.events) - kept:
         sentence += f"; {left_out} more were invalid, short or had gaps"
     if shortened := next((cut for cut in cuts if cut.shortened), None):

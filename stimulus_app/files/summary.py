@@ -128,9 +128,11 @@ def _about_result(recording: Recording, diagnosis: FileDiagnosis) -> Iterator[Fa
     if windows and diagnosis.frequencies:
         decided = sum(window.decision is not None for window in windows)
         seconds = max(window.seconds for window in windows)
-        yield Fact("Windows", f"{len(windows):,} of {seconds:.3g} s, {decided:,} with a decision")
-    if text := _against_cues(diagnosis):
-        yield Fact("Trials", f"{len(recording.trials):,}; {text}")
+        text = f"{len(windows):,} of {seconds:.3g} s, {decided:,} with a decision"
+        refused = sum(window.best is None for window in windows)
+        yield Fact("Windows", f"{text}; {refused:,} refused for a bad signal" if refused else text)
+    if score := _against_cues(diagnosis):
+        yield Fact("Trials", f"{len(recording.trials):,}; {score}")
     if answer.state in ("responding", "weak") and answer.picture and answer.picture.channel:
         yield Fact("Response", f"strongest on {answer.picture.channel}")
     is_one_head = answer.state != "bad-signal" and not diagnosis.sessions
@@ -146,7 +148,7 @@ def _against_cues(diagnosis: FileDiagnosis) -> str | None:
     cued = [
         (window, diagnosis.frequencies[cue])
         for window, cue in zip(diagnosis.windows, diagnosis.cues, strict=True)
-        if cue is not None and 0 <= cue < len(diagnosis.frequencies)
+        if window.best is not None and cue is not None and 0 <= cue < len(diagnosis.frequencies)
     ]
     if not cued:
         return None

@@ -61,7 +61,7 @@ def make(database: Database, device_id: int, method: str) -> Made:
 
 def _newest_windows(
     connection: Connection, device_id: int
-) -> tuple[tuple[float, ...], list[tuple[Trial, Window]]]:
+) -> tuple[tuple[float, ...], list[tuple[Trial, Window | None]]]:
     session_id = trials.last_cued_session(connection, device_id)
     experiment = None if session_id is None else experiments.get(connection, session_id)
     if experiment is None:
@@ -79,10 +79,10 @@ def _newest_windows(
     return frequencies, cued_windows(connection, design.decoding, newest)
 
 
-def _by_target(frequencies: tuple[float, ...], found: list[tuple[Trial, Window]]) -> _Trials:
+def _by_target(frequencies: tuple[float, ...], found: list[tuple[Trial, Window | None]]) -> _Trials:
     """(targets, repeats, samples): each target's newest windows that the firmware can use."""
     usable: list[list[NDArray[np.float64]]] = [[] for _ in frequencies]
-    checked = [(trial, window.for_calibrating(frequencies)) for trial, window in found]
+    checked = [(trial, each and each.for_calibrating(frequencies)) for trial, each in found]
     for trial, window in checked:
         if trial.cue is None or window is None:
             continue

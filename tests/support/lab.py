@@ -14,6 +14,7 @@ from stimulus_app.analysis.offline import catch_up
 from stimulus_app.experiments import (
     calibration_jobs,
     control,
+    own_data,
     schedule,
     trial_jobs,
     trial_records,
@@ -201,6 +202,11 @@ class Lab:
     def overview(self):
         people = self.database.read(views.overview, self.id, self.end)["participants"]
         return next(person for person in people if person["id"] == self.person.id)
+
+    def own(self, now):
+        """What the participant's screen is told of their own data."""
+        catch_up(self.database)
+        return self.database.read(own_data.of_keys, [self.person.key], now)[self.person.key].own
 
     def report_screen(self):
         report = {self.person.id: {"clock_error": 0.001, "refresh_rate": 120}}

@@ -55,11 +55,13 @@ class _Trials(NamedTuple):
         return [*(length for length in short if MIN_SAMPLES <= length < whole), whole]
 
 
-def calibrate(stimulus: Stimulus, cued: Sequence[tuple[int, Window]], method: str = "auto") -> Fit:
+def calibrate(
+    stimulus: Stimulus, cued: Sequence[tuple[int, Window | None]], method: str = "auto"
+) -> Fit:
     """Fit a model to (target, window) pairs in the order they were shown, and test it."""
     if method in FREQUENCY_METHODS:
         return Fit(None, {"sentence": f"Not calibrated: {method} is used as published."})
-    checked = ((cue, window.for_calibrating(stimulus.frequencies)) for cue, window in cued)
+    checked = ((cue, each and each.for_calibrating(stimulus.frequencies)) for cue, each in cued)
     passed = [(cue, window) for cue, window in checked if window is not None]
     try:
         with warnings.catch_warnings(action="ignore", category=CalibrationWarning):

@@ -201,12 +201,19 @@ def window_of(rules: DecodingRules, trial: Trial, signal: ReceivedSignal) -> Win
 
 def cued_windows(
     connection: Connection, rules: DecodingRules, chosen: Iterable[Trial]
-) -> list[tuple[Trial, Window]]:
-    """The valid trials with a cue among `chosen`, each with its window, where there is one."""
+) -> list[tuple[Trial, Window | None]]:
+    """The valid trials with a cue among `chosen` that have a signal, each with its window.
+
+    That is None where the signal is too broken or too stale to give one.
+    """
     cued = [trial for trial in chosen if trial.cue is not None and trial.invalid is None]
-    found = packets_of(connection, rules, cued)
-    windows = [(t, window_of(rules, t, signal_of(found.pop(t.id, [])))) for t in cued]
-    return [(trial, window) for trial, window in windows if window is not None]
+    found, windows = packets_of(connection, rules, cued), []
+    for trial in cued:
+        signal, start = signal_of(found.pop(trial.id, [])), trial.onset + LATENCY
+        window = window_of(rules, trial, signal)
+        if window is not None or signal.cause_of_gap(start, start + rules.seconds):
+            windows.append((trial, window))
+    return windows
 
 
 def _unbroken(stretch: Stretch) -> Iterator[Stretch]:

@@ -23,8 +23,10 @@ from stimulus_app.analysis.offline import catch_up
 from stimulus_app.cli import flickerlab
 from stimulus_app.experiments.design import parse_design
 from stimulus_app.provisioning import headband_calibration
+from tests.support.exporting import Store, name_of, read_table
 from tests.support.hall import Hall
 from tests.support.lab import T0, Lab, design
+from tests.support.sample_files import run
 
 SECONDS, HERTZ = 20, (7, 10, 12, 15)
 
@@ -33,15 +35,15 @@ def person(fs, response=20):
     return SyntheticEeg(fs, response=response, mains=0).read(0, SECONDS * fs, [Flicker(10)])
 
 
-def packets(eeg, seconds=4, **fields):
+def packets(eeg, seconds=4, fs=64, **fields):
     """Each second's packet of the last `seconds`, in which the headband is sure of 10 Hz."""
     return [
         Packet(
             device="",
             received_at=end,
             seq=end,
-            fs=64,
-            eeg=eeg[:, (end - seconds) * 64 : end * 64],
+            fs=fs,
+            eeg=eeg[:, (end - seconds) * fs : end * fs],
             sampled_at=end - seconds,
             scores={7.0: 0.1, 10.0: 0.9, 12.0: 0.1, 15.0: 0.1},
             **fields,
@@ -58,6 +60,12 @@ def frozen():
     return [replace(each, eeg=person(64)[:, :256]) for each in packets(person(64))]
 
 
+def hum_alone():
+    time = np.arange(SECONDS * 128) / 128
+    noise = np.random.default_rng(0).normal(size=(1, len(time)))
+    return packets(300 * np.sin(2 * np.pi * 50 * time) + noise, fs=128)
+
+
 SIGNALS = {
     "good": (None, lambda: packets(person(64))),
     "at the rails": ("clipped", lambda: packets(person(64, 200).clip(-100, 100))),
@@ -72,8 +80,10 @@ SIGNALS = {
         "mains",
         lambda: from_stock(off_head(256).read(0, SECONDS * 256)),
     ),
+    "off the head, with the hum in its own place": ("mains", hum_alone),
     "flat": ("flat", lambda: packets(np.full((1, SECONDS * 64), 3.0))),
     "frozen": ("stale", frozen),
+    "going round in a loop": ("stale", lambda: packets(np.tile(person(64)[:, :45], 30))),
     "full of holes": (
         "gap",
         lambda: packets(np.where(np.arange(SECONDS * 64) % 4, person(64), np.nan)),
@@ -148,6 +158,8 @@ def test_every_way_to_a_decision_refuses_the_same_signals(store, kind, tmp_path)
     assert [bool(cued.results[who]) for who in ("device", "reference")] == [is_good] * 2
     assert names_it(" ".join(cued.results["notes"]))
     assert all(names_it(each.problem) for each in cued.feedback)
+    assert names_it("" if is_good else cued.own(cued.end).score)
+    assert is_good or "A bad signal left out" in cued.overview["calibration"]["sentence"]
     assert ("curve" in (cued.overview["calibration"] or {})) == is_good
     if is_good:
         headband_calibration.make(store, cued.trials[0].device_id, "msetcca")
@@ -201,3 +213,46 @@ def test_nothing_but_the_gate_hands_samples_to_a_model():
         and getattr(node.func, "attr", getattr(node.func, "id", None)) in deciding
     }
     assert callers == set(PAST_THE_GATE)
+
+
+@pytest.mark.parametrize(
+    ("finding", "spoil"),
+    [
+        ("clipped", lambda eeg: (50 * eeg).clip(-100, 100)),
+        ("stale", lambda eeg: np.resize(eeg[:, :128], eeg.shape)),
+    ],
+)
+def test_a_signal_that_goes_bad_loses_the_same_trials_in_its_results_and_exports(
+    tmp_path, finding, spoil
+):
+    store = Store(tmp_path)
+    lab = Lab(store.database, design(flicker=4, repeats=2))
+    eeg = lab.signal(response=20)
+    middle = round(lab.onset(3) - T0) * 128
+    eeg[:, middle:] = spoil(eeg[:, middle:])
+    lab.send(lab.packets(eeg))
+    lab.record()
+    lab.settle()
+    assert (lab.results["left_out"], lab.results["reference"]["trials"]) == ({finding: 3}, 3)
+
+    session = name_of(lab)
+    [events] = store.export(session, "bids", "bids").rglob("*_events.tsv")
+    rows = [row for row in read_table(events) if row["trial"] != "n/a"]
+    assert [row["refused"] for row in rows] == ["n/a"] * 3 + [finding] * 3
+    trials = store.export(session, "npz", "trials.npz")
+    assert "6 labelled trials, 3 of them refused" in store.said
+    store.database.close()
+    decoded = " ".join(run("decode", trials).output.split())
+    assert "3 refused for a bad signal" in decoded and "in 3 of 3 windows" in decoded
+    assert "3 trials" in run("evaluate", trials).output
+
+
+def test_the_session_page_tells_of_a_fault_that_followed_a_response(server):
+    eeg = SyntheticEeg(64, response=20, mains=0).read(0, 64 * 64, [Flicker(10)])[0]
+    eeg[32 * 64 :] = (50 * eeg[32 * 64 :]).clip(-100, 100)
+    packet = {"device": "band", "fs": 64, "frequencies": HERTZ}
+    sent = [packet | {"seq": n, "eeg": each} for n, each in enumerate(eeg.reshape(-1, 256))]
+    assert server.post("/api/v1/packets", sent).status == 200
+    server.wait_analysed(len(sent))
+    page = server.get("/dashboard/sessions/1").text
+    assert "There is a clear response" in page and "50% of the time" in page

@@ -55,11 +55,6 @@ def say_ready(lab, now):
     return began
 
 
-def own(lab, now):
-    catch_up(lab.database)
-    return lab.database.read(own_data.of_keys, [lab.person.key], now)[lab.person.key].own
-
-
 @pytest.mark.parametrize(
     ("sent", "shown"),
     [
@@ -91,7 +86,7 @@ def test_it_stops_once_the_cued_test_is_sure_and_not_before(database):
     # Three targets cued fewer than eight times have too few orders to rule out luck.
     assert 7 <= index < 11
     lab.settle()
-    result = own(lab, now).test.result
+    result = lab.own(now).test.result
     assert (result.state, result.step) == ("responding", None)
     assert "follows the cues" in result.sentence
     assert not database.write(running.go_on, lab.person.key, "again", now)
@@ -100,7 +95,7 @@ def test_it_stops_once_the_cued_test_is_sure_and_not_before(database):
 def test_no_response_leads_to_the_alpha_check_but_only_for_a_while(store):
     lab = Guided(store)
     lab.play(lab.stock_packets(every=4, response=0, alpha=1))
-    result, key, now = own(lab, lab.end).test.result, lab.person.key, lab.end
+    result, key, now = lab.own(lab.end).test.result, lab.person.key, lab.end
     assert (result.state, result.step) == ("no-response", "alpha")
     assert not store.write(running.go_on, key, "alpha", now + 3600)
     assert not store.write(running.go_on, key, "again", now)
@@ -129,20 +124,20 @@ def test_a_headband_that_falls_silent_still_gets_an_ending(store):
     lab = Guided(store)
     lab.record()
     last = lab.onset(11) + 4
-    assert own(lab, last + 1).test.stage == "judging"
-    assert "battery and Wi-Fi" in own(lab, last + 13).test.result.advice
+    assert lab.own(last + 1).test.stage == "judging"
+    assert "battery and Wi-Fi" in lab.own(last + 13).test.result.advice
 
 
 def test_a_screen_that_drops_its_frames_is_named_in_place_of_the_electrode(store):
     lab = Guided(store)
     lab.record(dropped=100)
-    assert "could not keep time in 12 of 12" in own(lab, lab.end).test.result.advice
+    assert "could not keep time in 12 of 12" in lab.own(lab.end).test.result.advice
 
 
 def test_it_takes_no_headband_from_an_experiment_but_ends_an_earlier_test(store):
     first = Guided(store)
     store.write(running.begin, first.device_id, T0 + 5)
-    assert own(first, T0 + 6).test.stage == "lapsed"
+    assert first.own(T0 + 6).test.stage == "lapsed"
     Lab(store, design(), headband="busy")
     with pytest.raises(ControlError, match="Ada is wearing busy"):
         store.write(running.begin, store.read(names.device_id, "busy"), T0 + 5)
@@ -182,16 +177,16 @@ def test_a_screen_undoes_no_pause_and_holds_up_no_class(store):
 
 def test_a_participant_learns_whether_a_headband_is_paired_and_sending(store):
     lab = Lab(store, design(repeats=20), paired=False)
-    assert own(lab, T0).headband == "unpaired"
+    assert lab.own(T0).headband == "unpaired"
     lab.pair("band", T0)
-    assert [own(lab, T0 + later).headband for later in (2, 15)] == ["awaited", "silent"]
+    assert [lab.own(T0 + later).headband for later in (2, 15)] == ["awaited", "silent"]
     lab.send(lab.packets(lab.signal(end=T0 + 20), seconds=4, every=4))
-    assert [own(lab, T0 + later).headband for later in (22, 60)] == ["sending", "silent"]
+    assert [lab.own(T0 + later).headband for later in (22, 60)] == ["sending", "silent"]
     bare = Packet(device="band", received_at=0, scores={7: 0.1, 10: 0.2, 12: 0.1})
     store.write(
         log.append, [msgspec.structs.replace(bare, received_at=T0 + t) for t in range(70, 80)]
     )
-    assert own(lab, T0 + 80).headband == "no-samples"
+    assert lab.own(T0 + 80).headband == "no-samples"
 
 
 def test_a_score_says_how_many_trials_it_leaves_out(store):
@@ -200,7 +195,7 @@ def test_a_score_says_how_many_trials_it_leaves_out(store):
     lab.record(range(2, 6))
     lab.send(lab.packets(lab.signal(response=20)))
     lab.settle()
-    score = own(lab, lab.end).score
+    score = lab.own(lab.end).score
     assert "4 of 4 trials" in score and score.endswith("Another 2 could not be used.")
 
 
@@ -208,9 +203,9 @@ def test_each_gets_their_own_score_and_nothing_of_an_earlier_wearers_signal(stor
     ada = Lab(store, design())
     ben = Lab(store, design(), headband="other", name="Ben", beside=ada)
     ada.play(ada.packets(ada.signal(response=20)))
-    assert own(ada, ada.onset(3)).score is None
-    assert "was right in 6 of 6 trials. Luck would give about 2." in own(ada, ada.end).score
-    assert own(ben, ada.end).score is None
+    assert ada.own(ada.onset(3)).score is None
+    assert "was right in 6 of 6 trials. Luck would give about 2." in ada.own(ada.end).score
+    assert ben.own(ada.end).score is None
 
     ben.pair("band", ada.end)
     found = store.read(own_data.of_keys, [ben.person.key], ada.end)[ben.person.key]
