@@ -7,8 +7,6 @@ from decoder.validation import Floats, Mask
 
 # So long a stretch, with so many different values, does not come twice by chance.
 _STRETCH_SECONDS, _FEWEST_SAMPLES, _FEWEST_VALUES = 0.25, 16, 8
-# The samples that are compared for all windows at once, which leaves next to none to look at.
-_FIRST_LOOK = 4
 # A made-up signal has next to no power outside a few lines, each three bins wide.
 _TONE_BINS, _BESIDE_TONES = 12, 1e-5
 
@@ -16,21 +14,13 @@ _TONE_BINS, _BESIDE_TONES = 12, 1e-5
 def repeats_itself(eeg: Floats, fs: float) -> Mask:
     """Of (windows, channels, samples), the windows whose last stretch came earlier in them too."""
     length = max(_FEWEST_SAMPLES, round(_STRETCH_SECONDS * fs))
-    found = np.zeros(len(eeg), dtype=bool)
-    starts = eeg.shape[-1] - 2 * length + 1
-    if starts < 1:
-        return found
+
+    def repeats(trace: Floats) -> bool:
+        earlier, last = trace[:-length], trace[-length:]
+        return last.tobytes() in earlier.tobytes() and len(np.unique(last)) >= _FEWEST_VALUES
+
     # The sum changes whenever any channel does.
-    trace = eeg.sum(axis=1)
-    last = trace[:, -length:]
-    same = trace[:, :starts] == last[:, :1]
-    for step in range(1, _FIRST_LOOK if same.any() else 0):
-        same &= trace[:, step : step + starts] == last[:, step, None]
-    for row in np.flatnonzero(same.any(axis=1)):
-        if len(np.unique(last[row])) >= _FEWEST_VALUES:
-            earlier = (trace[row, first : first + length] for first in np.flatnonzero(same[row]))
-            found[row] = any(np.array_equal(each, last[row]) for each in earlier)
-    return found
+    return np.fromiter(map(repeats, eeg.sum(axis=1)), bool, len(eeg))
 
 
 def is_pure_tone(hertz: Floats, power: Floats) -> bool:
